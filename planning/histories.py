@@ -33,7 +33,7 @@ _QUICK_TO_OPEN = ("recording", "HDF5", "MAT v7.3", "NumPy", "RPC III", "TDMS", "
 
 
 class ChannelError(FileError, ArgumentError):
-    """A file's channel cannot be read as acceleration without the argument that the message names."""
+    """Raised when a file's channel cannot be read as acceleration. The message names the argument to supply."""
 
 
 def part_of(progress: Progress | None, index: int, count: int) -> Progress | None:
@@ -48,7 +48,10 @@ def is_history(file: SignalFile) -> bool:
 
 
 def open_history(path: Path, decimal: str | None = None) -> SignalFile | None:
-    """Open a time history. Returns None for a PSD or an unreadable file, unless its times are faulty."""
+    """Open a time history file. Return None if the file is a PSD or is unreadable.
+
+    Raises `TimeColumnError` if the file's time column is faulty.
+    """
     try:
         file = open_file(path, decimal)
     except TimeColumnError:
@@ -69,7 +72,10 @@ def holds_history(path: Path, decimal: str | None = None) -> bool:
 
 @dataclass(frozen=True)
 class History:
-    """A channel of base acceleration, at `rate` Hz. `open` returns its file, and `factor` turns its samples into g."""
+    """A time history of base acceleration, sampled at `rate` Hz.
+
+    `open` returns the file that holds it. Multiply the samples by `factor` to get acceleration in g.
+    """
 
     open: Callable[[], SignalFile]
     channel: str
@@ -97,7 +103,7 @@ class History:
                 "`channel`, or give `unit`, such as g or m/s^2."
             )
         if unit and found.unit and parse_unit(found.unit) != parsed:
-            notes.append(f"The file gives the unit {found.unit}, but was read in {unit}, as asked.")
+            notes.append(f"The file's unit is {found.unit}, but {unit} was used, as you specified.")
         if not found.sample_rate:
             raise ChannelError(f"{file.why_no_rate(found)} Give the rate in Hz with `sample_rate`.")
         kept = None if file.format in _QUICK_TO_OPEN else file if file.format == "arrays" else _copied(file, found)
@@ -106,12 +112,12 @@ class History:
 
     @property
     def span(self) -> tuple[float, float]:
-        """The default range of natural frequencies for this history, in Hz."""
+        """The default range of oscillator frequencies for this time history's response spectra, in Hz."""
         high = min(0.4 * self.rate, 2000.0)
         return min(5.0, high / 50), high
 
     def band(self) -> tuple[float, float]:
-        """Return the range of frequencies in Hz, within `span`, in which the history has power."""
+        """Return the frequency band in Hz in which the signal has power, limited to its response spectra's range."""
         from ..analysis.prediction.history_spectra import occupied_band
 
         with self.open() as file:

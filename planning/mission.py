@@ -24,7 +24,10 @@ _cache: dict[tuple[object, ...], Any] = {}
 
 @dataclass(frozen=True)
 class Recorded:
-    """A mission's recorded load: `history` times `gain`, for `duration` s of service. `version` is its cache key."""
+    """A measured load in service: the signal `history`, multiplied by `gain` and repeated for `duration` seconds.
+
+    `version` is the key under which its response spectra are cached.
+    """
 
     history: History
     duration: float
@@ -90,7 +93,10 @@ class Mission:
         return found
 
     def combine(self, each: list[ResponseSpectra]) -> ResponseSpectra:
-        """Combine the loads' response spectra: successive loads add their damage, and the worst alternative counts."""
+        """Combine the response spectra of a mission's loads into one set of spectra.
+
+        Loads that follow each other add their damage. Among alternative use cases, the worst at each frequency counts.
+        """
         sums = {
             name: reduce(add, (spectra for spectra, own in zip(each, self.alternatives, strict=True) if own == name))
             for name in dict.fromkeys(self.alternatives)
@@ -129,7 +135,10 @@ def parse_mission(text: str, name: str = "mission", folder: Path | None = None) 
         notes += assumed
     alternatives = tuple(table.alternative for table in tables.stages)
     if len(set(alternatives) - {None}) == 1:
-        notes.append("Stages with one `alternative` name add their damage. For alternatives, use different names.")
+        notes.append(
+            "Only one `alternative` name is used, so the damage of all stages is added. To count only the worst of "
+            "several stages, give them different names."
+        )
     return Mission(name, tuple(events), alternatives, tuple(dict.fromkeys(notes)), tables, folder)
 
 

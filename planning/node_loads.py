@@ -61,7 +61,10 @@ def _require_participation(setup: Setup, nodes: NodeStresses, is_measured: Calla
 def _means(
     static: float | Path | None, nodes: NodeStresses, curve: SNCurveSection, setup: Setup | None, decimal: str | None
 ) -> tuple[NodeMeans, list[str]]:
-    """Return the FE nodes' static mean stresses, and notes. `static` is in MPa, a table, or None to use the setup."""
+    """Return the FE nodes' static mean stresses, and notes for the user.
+
+    `static` is one stress in MPa, the path of a table of nodal stresses, or None to use the setup's greatest value.
+    """
     if isinstance(static, Path):
         means, notes = static_means(static, nodes, decimal)
     else:
@@ -120,7 +123,10 @@ class ScheduleLoad:
             yield self._histories[node].total
 
     def lives(self, damage: np.ndarray) -> np.ndarray:
-        """Return the nodes' lives in seconds. Estimated damage is spread over time like the worst node's damage."""
+        """Return the FE nodes' fatigue lives in seconds.
+
+        A node whose damage is only estimated is assumed to accumulate it at the same times as the worst node.
+        """
         critical = self.curve.critical_damage
         repeats = _repeats_to_failure(critical, damage)
         lives, worst = repeats * self.time, max(self._histories.values(), key=lambda each: each.total, default=None)
@@ -216,7 +222,10 @@ class RecordingLoad:
         return self.time * _repeats_to_failure(self.curve.critical_damage, damage)
 
     def _pairs(self) -> Iterator[tuple[int, int, float]]:
-        """Yield each pair of modes, and a weight that equalises their amplitudes to limit rounding errors."""
+        """Yield the indices of each pair of modes, and a weight that makes the two modes' amplitudes similar.
+
+        Similar amplitudes limit the rounding error when the two modes' signals are added and subtracted.
+        """
         for r, s in combinations(range(len(self._modes)), 2):
             yield r, s, math.pow(self._modes[s].frequency / self._modes[r].frequency, 1.5)
 

@@ -78,7 +78,7 @@ def _draw_faces(axes: Axes, points: np.ndarray, faces: np.ndarray, values: np.nd
 
 
 def _draw_dots(axes: Axes, points: np.ndarray, rows: np.ndarray, values: np.ndarray, colours: ScalarMappable) -> None:
-    """Draw the most damaged node in each cell of a grid over the picture, at whatever depth it lies."""
+    """Divide the picture into a grid, and draw a dot for each cell's most damaged node, even if others hide it."""
     rows = rows[np.isfinite(points[rows]).all(axis=1)]
     rows = rows[np.argsort(-values[rows])]
     flat = points[rows, :2] - points[rows, :2].min(axis=0)

@@ -73,7 +73,7 @@ class Ranking(Presentable):
 
     @cached_property
     def multiaxiality(self) -> np.ndarray:
-        """The biaxiality and non-proportionality of all nodes, as 2 × nodes."""
+        """The stress biaxiality (row 0) and non-proportionality (row 1), with a column for each FE node."""
         stresses, covariance = self.nodes.stresses, self.results.covariance
         return np.hstack([multiaxiality(stresses[batch], covariance) for batch in batches(len(stresses))])
 
@@ -98,13 +98,16 @@ class Ranking(Presentable):
         if not self.results.damage.any():
             found.append("No node takes damage, so the ranking is by stress rms. Check the units and the S-N curve.")
         if estimated := [str(place) for place, node in enumerate(self.top, 1) if node not in self.exact]:
-            found.append(f"The damage of the nodes ranked {', '.join(estimated)} is an estimate.")
+            found.append(f"For the nodes with damage rank {', '.join(estimated)}, the damage is only an estimate.")
         if self.nodes.held is not None and len(held := np.flatnonzero(self.nodes.held[self.nodes.rows[self.top]])):
             places = ", ".join(map(str, held + 1))
-            found.append(f"The model is fixed at the nodes ranked {places}, where its stress depends on the mesh.")
+            found.append(
+                f"The nodes with damage rank {places} are constrained in the FE model, so their stress depends on "
+                "the mesh."
+            )
         for place, node in enumerate(self.top, 1):
             if advice := criterion_advice(*self._multiaxiality(node)):
-                found.append(f"At the node ranked {place}: {advice[0].lower()}{advice[1:]}")
+                found.append(f"At the node with damage rank {place}: {advice[0].lower()}{advice[1:]}")
                 break
         return list(dict.fromkeys(found))
 

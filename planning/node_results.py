@@ -95,8 +95,8 @@ class ResultStresses:
             factor = _factor(mode, fe, rows, from_response)
             if fe.known and abs((gain := mode.participation * factor / fe.participation) - 1) > NOTABLE_PARTICIPATION:
                 notes.append(
-                    f"The participation factor of '{mode.name}' is {gain:.3g} times the FE model's. Stress from the "
-                    "base motion or a schedule is wrong by that factor if the FE model is right."
+                    f"The participation factor of '{mode.name}' is {gain:.3g} times the FE model's. If the FE model "
+                    "is right, stress computed from the base motion or from a schedule is wrong by the same ratio."
                 )
             yield mode, fe, factor
         damping = float(np.median([mode.damping for mode in modes if not mode.is_residual]))

@@ -42,7 +42,7 @@ class NodeStresses:
 
     @property
     def added_tables(self) -> dict[str, dict[str, float]]:
-        """The FE modes that the setup lacks, as the keys of a `[modes.NAME]` table for each."""
+        """The settings of a `[modes.NAME]` table for each FE mode that the setup lacks, keyed by mode name."""
         keys = "frequency", "damping", "participation"
         return {mode.name: {key: float(f"{getattr(mode, key):.7g}") for key in keys} for mode in self.added}
 
@@ -54,7 +54,10 @@ class NodeStresses:
 
 class StressSource(Protocol):
     def read(self, modes: Sequence[Mode], from_response: bool) -> NodeStresses:
-        """Return the nodes' stresses in `modes`. `from_response` says that response sensors measure the modes."""
+        """Return the FE nodes' stresses in each of the `modes`.
+
+        `from_response` is true if the modes' motion is measured by response sensors, not computed from the base motion.
+        """
         ...
 
 

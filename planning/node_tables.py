@@ -99,7 +99,10 @@ def _to_mpa(path: Path, text: str | None) -> float:
 
 
 def _order_by_position(wanted: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """Return the row indices that put `positions` into the order of `wanted`. If the points differ, keep the order."""
+    """Return the row indices that sort the points `positions` into the order of the points `wanted`.
+
+    If the two arrays do not hold the same points, return 0, 1, 2 and so on.
+    """
     first, second = np.lexsort(wanted.T), np.lexsort(positions.T)
     return second[np.argsort(first)] if np.array_equal(wanted[first], positions[second]) else np.arange(len(wanted))
 

@@ -27,7 +27,10 @@ _RING_UP = 5  # Decay time constants that a mode needs to reach its steady-state
 
 @dataclass(frozen=True)
 class Forecast:
-    """One method's predicted life in seconds, and Miner's sum in total and by stage; or why it is `not_applicable`."""
+    """One method's prediction: the life in seconds, and the Miner damage in total and for each stage.
+
+    If the method cannot be used, `not_applicable` gives the reason.
+    """
 
     life: float | None = None
     damage: float | None = None
@@ -152,7 +155,8 @@ class Prediction(Presentable):
             for each in hotspot.shocks:
                 life = f"a life of {wording.number(each['life'])} shocks" if each["damage"] else "no damage"
                 yield Text(
-                    f"The shocks of stage {each['stage']} give a peak of {quantity(each['peak_stress'])}, and {life}."
+                    f"The shocks of stage {each['stage']} give a peak stress of {quantity(each['peak_stress'])}, "
+                    f"and {life}."
                 )
             if hotspot.stress_per_g:
                 yield Text(f"The hotspot's stress is {wording.stress_per_g(hotspot.stress_per_g)}.")

@@ -27,12 +27,17 @@ from ..recordings.table_export import Headed
 from ..recordings.tables import unguarded
 from .stress_warnings import check_cycles_to_failure, in_preferred_unit, random_peak_warnings, static_mean_notes
 
-_MEAN_OF_A_RUN = "This PSD is a run's average. If the level varied, the life is shorter: see the run's lives.csv."
+_MEAN_OF_A_RUN = (
+    "This PSD is averaged over a run. If the vibration level varied, the true life is shorter: see the run's lives.csv."
+)
 
 
 @dataclass(frozen=True, repr=False)
 class PsdLives(Presentable):
-    """The lives under a stress PSD. By method, `rates` has the damage per second, or `refusals` why there is none."""
+    """The fatigue life under a stress PSD, by each spectral method.
+
+    `rates` maps each method to its damage per second. `refusals` maps each method that does not apply to the reason.
+    """
 
     source: PsdTable
     spectrum: Spectrum
@@ -91,7 +96,9 @@ class PsdLives(Presentable):
         unit, size = shown("MPa")
         moments = ", ".join(f"m{order} {spectrum.moment(order) / size**2:.4g}" for order in (0, 1, 2, 4))
         yield Text(f"Stress rms {quantity(spectrum.rms)}; spectral moments in {unit}² and Hz: {moments}")
-        yield Text(f"Bandwidth: α1 {spectrum.alpha1:.4f}, α2 {spectrum.alpha2:.4f}, ε {spectrum.epsilon:.4f}")
+        yield Text(
+            f"Bandwidth parameters: α1 {spectrum.alpha1:.4f}, α2 {spectrum.alpha2:.4f}, ε {spectrum.epsilon:.4f}"
+        )
         yield Text(
             f"Per second: {spectrum.zero_crossing_rate:.4g} upward zero crossings, {spectrum.peak_rate:.4g} peaks"
         )
@@ -213,5 +220,7 @@ def _material(setup: Setup, hotspot: str | None, static: float | None) -> tuple[
     if static is None:
         static = table.static_mean if table else tables.greatest_static_mean
         if static and not table:
-            notes.append("The hotspots' greatest static mean stress is used; see `--hotspot` and `--static-mean`.")
+            notes.append(
+                "The greatest static mean stress among the hotspots is used; see `--hotspot` and `--static-mean`."
+            )
     return section, section.mean_stress(static, tables.rainflow.mean_stress), notes

@@ -165,7 +165,7 @@ class Input:
     def _stage(
         self, path: Path, spectra: list[Spectrum], column: str | None, unit: str | None, default_unit: str | None = None
     ) -> Stage:
-        """Return a stage of random vibration whose PSD is the `column` among a table's `spectra`."""
+        """Return a random-vibration test stage whose PSD is the one named `column` among a file's `spectra`."""
         from ..monitor.setup.psd_file import Options, psd_among
 
         # A unit such as g is meant for the time histories that are compared with this PSD.
@@ -208,7 +208,10 @@ def _holds_psd(path: Path, decimal: str | None, column: str | None) -> bool:
 def _open_unless_psd(
     path: Path, decimal: str | None, sample_rate: float | None, channel: str | None
 ) -> SignalFile | None:
-    """Open a file of time signals, or return None for a PSD file. If it has both, `channel` can select a signal."""
+    """Open a file of time signals, or return None for a PSD file.
+
+    A file with both PSDs and time signals is opened if `channel` names one of its time signals.
+    """
     try:
         file = open_file(path, decimal, sample_rate)
     except FileError as error:

@@ -169,7 +169,7 @@ def _psd_stage(table: StageSection, folder: Path, modes: Mapping[str, float]) ->
 def planned_stages(
     tables: ScheduleFile, name: str, folder: Path, modes: Mapping[str, float]
 ) -> tuple[tuple[Stage, ...], list[str]]:
-    """Return a schedule's stages, and notes on what was assumed. `modes` has natural frequencies in Hz."""
+    """Return a schedule's stages, and notes on what was assumed. `modes` maps mode names to frequencies in Hz."""
     stages, notes = [], []
     for index, table in enumerate(tables.stages):
         with in_stage(name, index):
@@ -222,7 +222,10 @@ def _from_setup(setup: Setup, curve: SNCurveSection | None, name: str) -> tuple[
 def _specimen(
     tables: ScheduleFile, name: str, setup: Setup | None, overrides: bool
 ) -> tuple[tuple[Hotspot, ...], tuple[Mode, ...], SpecimenSection | None, list[str]]:
-    """Return a schedule's hotspots, modes, `[specimen]` and notes. With `overrides`, the setup's S-N curve wins."""
+    """Return a schedule's hotspots, modes, `[specimen]` table, and notes for the user.
+
+    If `overrides` is true, the setup's S-N curve replaces the schedule's.
+    """
     curve, notes = tables.sn_curve, []
     if overrides and setup and setup.tables.sn_curve and curve:
         notes.append(f"The S-N curve is that of {setup.name}, in place of the schedule's.")

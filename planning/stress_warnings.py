@@ -21,7 +21,7 @@ def in_preferred_unit(warnings: Iterable[str]) -> list[str]:
 
 
 def check_cycles_to_failure(cycles: float, rms: float, place: str) -> list[str]:
-    """Refuse a life of under one cycle, and return a warning if the life is too short for a high-cycle S-N curve.
+    """Return a warning if a life is too short for a high-cycle S-N curve. Raise ValueError if under one cycle.
 
     The usual cause is an S-N curve whose constants are in another unit. `rms` is in MPa, and 0 for shocks.
     """
@@ -65,7 +65,10 @@ def peak_warnings(load: str, amplitude: float, ultimate: float | None, static_me
 
 
 def static_mean_notes(correction: MeanStress, is_greatest: bool = False) -> list[str]:
-    """Return a note on how a static mean stress is treated, if any. `is_greatest`: other FE nodes have lower means."""
+    """Return a note that says how the static mean stress is corrected for, or no note if that stress is zero.
+
+    Set `is_greatest` if the stress is the greatest of several FE nodes. The note then says "up to".
+    """
     name = {"swt": "Smith-Watson-Topper"}.get(correction.method, correction.method.title())
     how = 'is ignored, since `mean_stress` is "none"' if correction.method == "none" else f"is corrected for by {name}"
     text = f"The static mean stress of {'up to ' * is_greatest}{quoted_stress(correction.static)} {how}."

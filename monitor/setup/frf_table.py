@@ -46,7 +46,7 @@ def _read(path: Path, decimal: str | None, frf_unit: str | None) -> Rows:
 
 
 def _factor(path: Path, name: str, unit: str | None, frf_unit: str | None) -> float:
-    """Return the factor from the unit in a column's heading, if it has one, to `frf_unit`."""
+    """Return the factor that converts an FRF column to `frf_unit`, or 1 if the column's heading has no unit."""
     heading = f"{name} [{unit}]" if unit else name
     ratio = re.search(r"(N/mm?\^?[2²]|[^\s(\[_/]+?)\s*(?:/| per )\s*(\(.+?\)|[^\s)\]]+)", heading)
     ratio = None if parse_unit(unit) else ratio
@@ -63,7 +63,10 @@ def _factor(path: Path, name: str, unit: str | None, frf_unit: str | None) -> fl
 
 
 def checked_frf(frf: str | Rows, folder: Path, decimal: str | None, frf_unit: str | None = None) -> Rows:
-    """Return the checked rows of an FRF, as given or as read from the file that `frf` names, in `frf_unit`."""
+    """Validate an FRF and return its rows of (Hz, real, imaginary). `frf` is the rows or the name of a file.
+
+    A file's values are converted to `frf_unit`.
+    """
     rows = _read(folder / frf, decimal, frf_unit) if isinstance(frf, str) else frf
     table = np.array(rows)
     if len(table) < _FEWEST_ROWS or not np.isfinite(table).all() or not table[:, 1:].any():

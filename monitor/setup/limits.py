@@ -16,7 +16,9 @@ class LimitsSection(Section):
         "Frequency drop", "The drop of a natural frequency that counts as a failure; at most 20 %", "fraction"
     )
     time_left: Positive | None = optional(
-        "Alarm time before failure", "Raise an alarm when `frequency_drop` is forecast within this time", "s"
+        "Alarm time before failure",
+        "Raise an alarm when failure, defined by `frequency_drop`, is forecast within this time",
+        "s",
     )
     damage: Positive | None = optional(
         "Damage limit", "An alarm is raised when any hotspot has used this share of its fatigue life", "fraction"
@@ -36,7 +38,7 @@ class LimitsSection(Section):
         blank="Keep recording until a time limit",
     )
     failures: Annotated[StrictInt, Field(ge=1)] | None = optional(
-        "Failures to stop the shaker", "How many specimens must fail to stop the shaker; by default all", rare=True
+        "Failures before shaker stops", "How many specimens must fail to stop the shaker; by default all", rare=True
     )
     acceleration_peak: dict[str, Positive] = optional(
         "Peak acceleration limit", "A sensor's highest allowed peak", "g", default={}, rare=True, names=_ACCELEROMETERS
@@ -50,7 +52,11 @@ class LimitsSection(Section):
         names=_ACCELEROMETERS,
     )
     settling: NotNegative = optional(
-        "Warm-up time", "Initial test time in which frequency drops are ignored", "s", default=0.0, rare=True
+        "Warm-up time",
+        "The time at the start of the test during which drops in natural frequency are ignored",
+        "s",
+        default=0.0,
+        rare=True,
     )
 
     @property
@@ -68,7 +74,7 @@ class LimitsSection(Section):
 class StopOutputSection(Section):
     line: str | None = optional(
         "Digital output line",
-        "Wired to the controller's abort input; high while the test may run. Not a safety interlock",
+        "The output wired to the controller's abort input. It is high while the test may run. Not a safety interlock",
     )
     patience: Positive = optional(
         "Delay before aborting", "How long a fault may last before the shaker is stopped", "s", default=10.0, rare=True

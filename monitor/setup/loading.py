@@ -40,9 +40,10 @@ class Setup:
         return self._with(("analysis",), estimates=[*self.tables.analysis.estimates, *names]) if names else self
 
     def with_corrected_sensitivity(self, channel: str, used: float, correct: float, by_scale: bool = False) -> "Setup":
-        """Return the setup for a file whose channel was recorded at the wrong sensitivity `used`, in mV per unit.
+        """Return a copy of the setup that corrects a channel which was recorded with the wrong sensor sensitivity.
 
-        `by_scale` says that the channel's `scale` has converted volts so far. Then only the scale's sign is kept.
+        `used` is the wrong sensitivity and `correct` is the right one, both in mV per unit. Set `by_scale` if the
+        channel's `scale` setting held the conversion from volts. That setting is then reduced to its sign.
         """
         sign = {"scale": -1 if self.tables.channels[channel].scale < 0 else None} if by_scale else {}
         return self._with(("channels", channel), sensitivity=correct, recorded_sensitivity=used, **sign)

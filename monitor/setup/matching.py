@@ -41,10 +41,11 @@ def open_for_setup(
 
 
 def name_in_file(file: SignalFile, name: str, channel: ChannelSection, recorded: Setup | None = None) -> str:
-    """Return the file's name for the setup's channel `name`, or its `source` if the file has no such channel.
+    """Return the name under which a data file stores the setup's channel `name`.
 
-    An exported file may call a device channel Dev1/ai0, Dev1_ai0, or by the name of its sensor.
-    `recorded` is a recording's own setup, which says what was wired to each device channel.
+    If the file has no such channel, the channel's `source` setting is returned. An exported file may call a device
+    channel Dev1/ai0, Dev1_ai0, or by the name of its sensor. `recorded` is the setup stored in a recording, which says
+    what was wired to each device channel.
     """
     source = channel.source or name
     earlier = recorded.tables.channels if recorded else {}
@@ -101,12 +102,18 @@ def conversion(channel: ChannelSection, found: Channel) -> Conversion:
 
 
 def _unless_in_scale(gain: float, channel: ChannelSection, is_scaled: bool) -> float:
-    """Return a unit conversion's `gain`, or 1 if the channel's `scale` is that gain and so converts the unit itself."""
+    """Return the unit conversion factor `gain`, or 1 if the user has already entered it as the channel's `scale`.
+
+    This avoids converting the unit twice.
+    """
     return 1.0 if is_scaled and isclose(abs(channel.scale), gain, rel_tol=_TYPED_FACTOR) else gain
 
 
 def device_sensitivity(file: SignalFile, found: Channel, to_setup: Conversion) -> float | None:
-    """Return the sensitivity that the device used for a recording's channel, in mV per unit of the setup, if known."""
+    """Return the sensor sensitivity with which a channel was recorded, or None if the file does not store it.
+
+    The sensitivity is in mV per unit, where the unit is the one that the setup gives the channel.
+    """
     sensors = file.metadata.get("sensors") if file.format == "recording" else None
     facts = sensors.get(found.name) if isinstance(sensors, dict) else None
     value = facts.get("sensitivity") if isinstance(facts, dict) else None

@@ -160,7 +160,7 @@ def _problems(error: ValidationError, model: type[BaseModel]) -> Iterator[Proble
 
 
 def _fraction_problem(place: Place, value: float, relation: str, bound: float) -> Problem:
-    """Return the problem of a fraction that is out of range. One that is too high was probably meant as percent."""
+    """Return the `Problem` for a fraction that is out of range. If it is too high, suggest dividing it by 100."""
     rule = f"the value must be {relation} {100 * bound:g} %"
     remedy = f"for {value:g} % write {value / 100:g}" if value > bound else ""
     return Problem(place, f"{value:g} means {100 * value:g} %, but {rule}", remedy, rule)

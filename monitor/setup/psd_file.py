@@ -32,7 +32,7 @@ _OTHER_SPECTRUM = re.compile(r"coh|frf|transfer|transmiss|phase|(mag|lin)_?spec|
 
 
 class Options(NamedTuple):
-    """What messages call the settings for a PSD file: the column, the unit, and how the rows are read."""
+    """The names that messages use for a PSD file's three settings: column, unit, and interpolation between rows."""
 
     column: str = "`column`"
     unit: str = "`unit`"
@@ -130,7 +130,7 @@ def psd_among(
 
 
 def _likeliest_psd(path: Path, spectra: list[Spectrum], option: str) -> Spectrum:
-    """Return the first spectrum whose unit or name identifies a PSD. If none does, return the first candidate."""
+    """Return the first spectrum whose unit or name shows that it is a PSD, or else the first that could be one."""
     possible = [each for each in spectra if not _OTHER_SPECTRUM.search(each.name)] or spectra
     known = [s for s in possible if parse_psd_unit(s.unit) or parse_root_unit(s.unit) or _PSD_NAME.search(s.name)]
     known = known or [each for each in possible if not each.axis_guessed]
@@ -191,9 +191,9 @@ def _psd_unit(name: str, stated: str | None, quantity: str, option: str) -> Unit
 
 def _notes_on_rows(spectrum: Spectrum, values: Array, reading: Reading, mean_square: float, option: str) -> list[str]:
     how = "log-log breakpoints" if reading == "breakpoints" else "a dense table, integrated by the trapezoid rule"
-    notes = [f"The {values.size} rows were read as {how}; to change this, set {option}."]
+    notes = [f"The PSD's {values.size} rows were read as {how}; to change this, set {option}."]
     area = loglog_areas(spectrum.frequency, values).sum()
     if mean_square > _NOTED_MEAN * area:
         times = f", {math.sqrt(mean_square / area):.3g} times the rms of the rest" if area > 0 else ""
-        notes.append(f"The PSD's line at 0 Hz holds a mean{times}. A mean causes no cycles, so it was left out.")
+        notes.append(f"The PSD at 0 Hz holds the signal's mean{times}. A mean causes no cycles, so it was left out.")
     return notes

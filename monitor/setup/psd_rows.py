@@ -38,7 +38,10 @@ def with_steps_apart(frequency: Array) -> Array:
 
 
 def dense_psd(frequency: Array, values: Array, reading: Reading) -> tuple[Array, Array]:
-    """Return a validated PSD for the trapezoid rule, with breakpoints filled in by log-log interpolation."""
+    """Return a validated PSD with enough points to integrate by the trapezoid rule.
+
+    If the rows are breakpoints, points are added between them by log-log interpolation.
+    """
     checked = Spectrum(with_steps_apart(frequency), values)
     if reading == "dense":
         return checked.frequency, checked.density
@@ -108,7 +111,10 @@ def without_mean(frequency: Array, values: Array, reading: Reading) -> tuple[Arr
 
 
 def _leaked_lines(values: Array) -> int:
-    """Return how many PSD lines from 0 Hz hold spectral leakage of the signal's mean, found by its steep fall."""
+    """Return how many of a PSD's first frequency lines hold the signal's mean or its spectral leakage.
+
+    The leakage is recognised by a steep fall in the PSD's level just above 0 Hz.
+    """
     lines = 1
     for count in range(2, min(_WIDEST_LOBE + 1, values.size)):
         if values[1] > _ONE_SIDED * values[0] or values[count] >= _LOBE_FALL * values[count - 1]:

@@ -50,7 +50,7 @@ def reference_problems(setup: SetupFile) -> Iterator[Problem]:
 
 
 def reference(setup: SetupFile) -> Reference | None:
-    """Return the setup's reference profile (random or sine). Return None for no profile, or for a shock test."""
+    """Return the test's specified random or sine excitation, or None if there is none or the test is a shock test."""
     frequencies = {name: mode.frequency for name, mode in setup.modes.items()}
     return setup.reference.reference(Path(), frequencies) if setup.reference and not setup.reference.srs else None
 

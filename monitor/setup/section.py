@@ -62,7 +62,10 @@ class KeyInfo:
 
     @classmethod
     def of(cls, name: str, declared: FieldInfo) -> "KeyInfo":
-        """Return the presentation of a pydantic field. One that lacks a declaration is `rare` unless it is required."""
+        """Return the label, help text and form options of a pydantic field.
+
+        An optional field that declares no form options is marked `rare`, so forms hide it under "More".
+        """
         form: Any = declared.json_schema_extra or {"rare": not declared.is_required()}
         return cls(declared.title or name.replace("_", " ").capitalize(), declared.description or "", **form)
 

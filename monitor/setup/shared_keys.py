@@ -20,13 +20,25 @@ decimal_key = partial(
     blank="Automatic",
 )
 damping_key = partial(optional, "Damping ratio", "A mode's damping, relative to critical damping", "fraction")
-q_key = partial(optional, "Quality factor Q", "The Q of the damage spectrum; Q = 10 is 5 % damping", default=10.0)
+q_key = partial(
+    optional,
+    "Quality factor Q",
+    "The quality factor used for the fatigue damage spectrum; Q = 10 is 5 % damping",
+    default=10.0,
+)
 slope_key = partial(
-    optional, "S-N slope k", "The S-N slope of the damage spectrum; often 4 for welds, 8 for plain metal", default=8.0
+    optional,
+    "S-N slope k",
+    "The S-N slope used for the fatigue damage spectrum; often 4 for welds, 8 for unwelded metal",
+    default=8.0,
 )
 concentration_key = partial(
     optional, "Stress concentration factor", "The factor Kt that multiplies the dynamic stress", default=1.0
 )
 static_mean_key = partial(
-    optional, "Static mean stress", "Added to each cycle's mean stress. Include any notch factor", "MPa", default=0.0
+    optional,
+    "Static mean stress",
+    "A constant stress added to each cycle's mean stress. Enter it already multiplied by any notch factor",
+    "MPa",
+    default=0.0,
 )

@@ -58,7 +58,7 @@ class SNCurveSection(Section):
         "Endurance limit", "The highest stress that does no damage, in the S-N curve's unit", rare=True
     )
     limit_exponent: Positive | None = optional(
-        "Exponent m", "The exponent m of the three-parameter S-N curve, N · (Sᵐ − endurance limitᵐ)ᵏ = C", rare=True
+        "S-N exponent m", "The exponent m of the three-parameter S-N curve, N · (Sᵐ − endurance limitᵐ)ᵏ = C", rare=True
     )
     ultimate: Positive | None = optional(
         "Ultimate strength", "The tensile strength in the S-N curve's unit, for mean-stress corrections", rare=True
@@ -123,7 +123,7 @@ class SNCurveSection(Section):
 
     @property
     def slope_alone(self) -> bool:
-        """Whether only the S-N slope `k` is given, with no strength. That allows relative damage but no life."""
+        """Whether the S-N curve has only its slope `k`, so that relative damage can be computed but a life cannot."""
         return set(self.model_dump(exclude_defaults=True)) - {"stress", "unit"} == {"k"}
 
     def _given(self, *keys: str) -> list[str]:
@@ -202,7 +202,7 @@ class SNCurveSection(Section):
         return curve
 
     def mean_stress(self, static: float, method: MeanStressMethod | None = None) -> MeanStress:
-        """Return the correction for a static mean stress in MPa. A curve with a slope alone gets none.
+        """Return the mean-stress correction for a static stress in MPa. None is applied if only the S-N slope is known.
 
         The default `method` is Goodman if the curve has an ultimate strength, and otherwise Smith-Watson-Topper.
         """

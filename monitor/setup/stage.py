@@ -46,7 +46,7 @@ class BandSection(Section):
     high: Positive = required("Highest frequency", "The highest frequency that the swept band reaches", "Hz")
     width: Positive = required("Bandwidth", "The width of the swept band", "Hz")
     level: Positive = required("PSD in the band", "The PSD inside the swept band, in the unit of the stage's PSD")
-    speed: NotNegative = required("Sweep rate", "How fast the band sweeps; 0 for a fixed band", "Hz/s")
+    speed: NotNegative = required("Sweep rate", "How fast the band sweeps in frequency; 0 if it does not move", "Hz/s")
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
@@ -65,7 +65,10 @@ class SineSection(Section):
 
     amplitude: Peaks | None = _level("Peak acceleration", "The sine's amplitude: one value, or pairs of Hz and g", "g")
     velocity: Peaks | None = _level(
-        "Peak velocity", "The sine's peak velocity. Of several amplitudes, the lowest is used", "m/s", rare=True
+        "Peak velocity",
+        "The sine's peak velocity. If acceleration or displacement is also given, the smallest motion is used",
+        "m/s",
+        rare=True,
     )
     displacement: Peaks | None = _level("Peak displacement", "The sine's displacement, zero to peak", "mm", rare=True)
     peak_to_peak: Peaks | None = _level("Displacement, peak to peak", "The sine's peak-to-peak stroke", "mm", rare=True)
@@ -106,10 +109,11 @@ class SineSection(Section):
         return {key: rows for key in _LEVELS if (rows := getattr(self, key)) is not None}
 
     def _peaks(self, low: float, high: float, factor: float) -> tuple[tuple[float, float], ...]:
-        """Return the sine's peak acceleration from `low` to `high` Hz, as breakpoints of Hz and `factor` times g.
+        """Return the sine's peak acceleration from `low` to `high` Hz, as rows of (Hz, peak in g × `factor`).
 
-        A level that is one number applies at all frequencies, and a list applies over its own range. Where several
-        apply, the lowest is used, as in "0.35 mm up to the crossover, then 5 g". Where none does, the nearest is used.
+        The amplitude may be specified as acceleration, velocity or displacement. One number applies at all frequencies,
+        and a list applies over its own frequency range. Where several apply, the smallest motion is used, as in "0.35
+        mm up to the crossover, then 5 g". Where none does, the one nearest in frequency is used.
         """
         tables = {
             key: (with_steps_apart(np.array(rows)[:, 0]), np.array(rows)[:, 1]) for key, rows in self._levels.items()
@@ -179,8 +183,14 @@ class ExcitationSection(PsdSection):
     takes_recordings: ClassVar[bool] = False  #: Whether `file` may be a time history.
 
     profile: str | None = optional("Standard profile", "The name of a standard profile, in place of breakpoints")
-    level_db: Number = optional("Level change", "Gain on the excitation; −6 dB halves the rms", "dB", default=0.0)
-    bands: tuple[BandSection, ...] = optional("Swept band", "Narrow random bands that sweep over the PSD", default=())
+    level_db: Number = optional(
+        "Level change", "Raises or lowers the whole excitation; −6 dB halves the rms", "dB", default=0.0
+    )
+    bands: tuple[BandSection, ...] = optional(
+        "Swept band",
+        "Narrow bands of random vibration that sweep in frequency, on top of the broadband PSD",
+        default=(),
+    )
     sines: tuple[SineSection, ...] = optional("Sine", "Sine dwells and sweeps, alone or added to the PSD", default=())
 
     @field_validator("unit")
@@ -260,7 +270,9 @@ class ExcitationSection(PsdSection):
 
 
 class ReferenceSection(ExcitationSection):
-    duration: Seconds | None = optional("Required duration", "The required time at the specified level", "s")
+    duration: Seconds | None = optional(
+        "Required duration", "How long the test must run at the specified vibration level", "s"
+    )
     tolerance_db: Annotated[Positive, Field(le=60)] = optional(
         "PSD tolerance", "The allowed deviation of the PSD, up or down", "dB", default=3.0
     )
@@ -279,7 +291,9 @@ class ReferenceSection(ExcitationSection):
         "Kurtosis tolerance", "The allowed deviation of the kurtosis", "fraction", default=0.2, rare=True
     )
     srs: tuple[tuple[Hertz, Positive], ...] | None = optional(
-        "Shock response spectrum", "For a shock test, in place of a PSD: pairs of Hz and g", rare=True
+        "Shock response spectrum",
+        "The shock response spectrum that a shock test requires, as pairs of Hz and g. Replaces the PSD",
+        rare=True,
     )
     shocks: Annotated[int, Field(strict=True, ge=1)] | None = optional(
         "Number of shocks", "How many shocks must meet the shock response spectrum", rare=True

@@ -56,7 +56,7 @@ class ModeSection(Section):
     )
     band: tuple[Positive, Positive] | None = optional(
         "Frequency band",
-        "The band in which the mode's motion is measured; usually not needed",
+        "The frequency band in which the mode's motion is measured; usually you can leave this out",
         "Hz",
         rare=True,
         example="200, 3000",
@@ -90,7 +90,7 @@ class HotspotSection(Section):
     )
     input: Literal["response", "base"] | None = optional(
         "Compute stress from",
-        "Only stress from the response sensors follows changes in the specimen's stiffness",
+        "Computed stress follows changes in the specimen's stiffness only if it comes from the response sensors",
         choices={"response": "The response sensors", "base": "The base sensor alone"},
         blank="Default: the response sensors",
     )
@@ -104,11 +104,13 @@ class HotspotSection(Section):
         "Unit of the FRF", "The unit of the stress FRF's values", choices={"MPa/(m/s^2)": "MPa/(m/s²)"}, blank="Choose…"
     )
     mode: str | None = optional(
-        "Dominant mode", "For a gauge or an FRF: the mode that sets the short-time methods' window length", names=_MODES
+        "Dominant mode",
+        "For stress from a gauge or an FRF: the mode that sets the time window of the short-time life estimates",
+        names=_MODES,
     )
     refine: StrictBool | None = optional(
         "Interpolate peaks",
-        "Whether to interpolate a channel's peaks between samples, or count the samples as ASTM E1049 tools do",
+        "Whether rainflow counting interpolates peaks between samples, or uses the samples as they are (ASTM E1049)",
         blank="Only for band-limited signals",
     )
     gauge: str | None = optional(
@@ -116,7 +118,7 @@ class HotspotSection(Section):
     )
     criterion: Criterion = optional(
         "Multiaxial criterion",
-        "How a multiaxial stress is counted: by von Mises, or on the critical plane",
+        "How multiaxial stress is reduced to one stress for cycle counting: von Mises, or on the critical plane",
         default="von_mises",
         rare=True,
         choices={"normal": "Normal stress, critical plane", "shear": "Shear stress, critical plane"}
@@ -151,14 +153,14 @@ class HotspotSection(Section):
 class RainflowSection(Section):
     mean_stress: MeanStressMethod | None = optional(
         "Mean-stress correction",
-        "The default for a static mean stress is Goodman with an ultimate strength, and Smith-Watson-Topper without",
+        "Default with a static mean stress: Goodman if the ultimate strength is known, otherwise Smith-Watson-Topper",
         choices={"swt": "Smith-Watson-Topper"},
         blank="Automatic",
     )
     gate: NotNegative = optional("Rainflow gate", "Cycles below this stress range do no damage", "MPa", default=0.0)
     residue: Residue | None = optional(
         "Rainflow residue",
-        "How to count reversals that close no cycle. Default: half cycles for damage, repeated history for life",
+        "How to count unclosed rainflow cycles. Default: as half cycles for damage; for life, as if the load repeats",
         choices={
             "half": "Count as half cycles",
             "repeated": "Count as if the load repeats",
@@ -180,7 +182,7 @@ class AnalysisSection(Section):
     )
     split: tuple[Positive, ...] = optional(
         "PSD split frequencies",
-        "Band edges for the multi-band methods; by default PSD minima",
+        "The frequencies at which multi-band spectral methods split the stress PSD; by default at its valleys",
         "Hz",
         default=(),
         rare=True,
@@ -198,7 +200,7 @@ class AnalysisSection(Section):
 
     @property
     def methods(self) -> tuple[str, ...]:
-        """The spectral methods in `estimates`, without the estimates that every run has."""
+        """The extra spectral methods that the setup asks for. Life estimates that every run computes are left out."""
         return tuple(name for name in self.estimates if name in METHODS)
 
 
@@ -212,9 +214,15 @@ class AboutSection(Section):
     ambient: str = _text("Ambient conditions", "The conditions in the laboratory, such as 23 °C, 45 % RH")
     notes: str = _text("Notes", "Any other text for the report")
     photos: tuple[str, ...] = optional(
-        "Photographs", "Picture files, captioned by file name", default=(), path="files", example="rig.jpg; crack.jpg"
+        "Photographs",
+        "Pictures for the report; each file's name is its caption",
+        default=(),
+        path="files",
+        example="rig.jpg; crack.jpg",
     )
-    laboratory: str = _text("Laboratory", "The laboratory's name and address; by default the saved one", rare=True)
+    laboratory: str = _text(
+        "Laboratory", "The laboratory's name and address; by default those saved on this computer", rare=True
+    )
     logo: str = _text("Logo", "The laboratory's logo file; by default the saved logo", path="file", rare=True)
 
     def with_pictures_in(self, folder: Path) -> Self:
@@ -272,7 +280,10 @@ class SetupFile(Section):
 
 
 def _per_metre(name: str, hotspot: HotspotSection, modes: dict[str, ModeSection]) -> HotspotSection:
-    """Convert a hotspot's stress per g to stress per metre of modal displacement, which is −Γ·g/ω² under 1 g."""
+    """Convert a hotspot's stress per g to stress per metre of modal displacement.
+
+    Under a static 1 g, the modal displacement is −Γ·g/ω², with participation factor Γ and natural frequency ω.
+    """
     if not hotspot.stress_per_g:
         return hotspot
     stress = {}

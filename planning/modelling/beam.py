@@ -40,8 +40,8 @@ NotNegative = Annotated[Number, Field(ge=0, le=1e9)]
 
 class Beam(Section):
     length: Millimetres = required("Length", "The beam's length from the clamp to the tip", "mm")
-    width: Millimetres = required("Width", "The beam's size across the shaker's axis", "mm")
-    thickness: Millimetres = required("Thickness", "The beam's size along the shaker's axis", "mm")
+    width: Millimetres = required("Width", "The beam's width, perpendicular to the direction of shaking", "mm")
+    thickness: Millimetres = required("Thickness", "The beam's thickness, in the direction of shaking", "mm")
     material: Literal["steel", "stainless_steel", "aluminium", "titanium", "copper"] | None = optional(
         "Material", "The beam's material, which sets a typical Young's modulus and density", blank="Choose…"
     )
@@ -158,7 +158,10 @@ def _bending_modes(beam: Beam, sensor: str) -> Iterator[tuple[Mode, float]]:
 
 
 def _deflection(b: float, x: np.ndarray, sign: int = 1) -> np.ndarray:
-    """Return a cantilever's mode shape (with `sign` −1, its curvature / b²) at fractions `x` of the length; b = βL."""
+    """Return a cantilever's mode shape at the positions `x`, which are fractions of its length.
+
+    `b` is the mode's wavenumber times the length, βL. With `sign` = −1, the curvature divided by b² is returned.
+    """
     free = (np.cosh(b) + np.cos(b)) / (np.sinh(b) + np.sin(b))  # No moment at the tip.
     # cosh − free·sinh is written in exponentials, since for a high mode its two terms cancel and lose all precision.
     shortfall = (np.sin(b) - np.cos(b) - np.exp(-b)) / (np.sinh(b) + np.sin(b))  # 1 − free

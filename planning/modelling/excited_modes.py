@@ -89,8 +89,8 @@ def excited_modes(
         raise ValueError(f"{result.path.name} has no mode {number}; it has {', '.join(map(str, result.modes))}.")
     if any(map(units.contradicts, result.stated_units)):
         raise ValueError(
-            f"The headings in {result.path.name} have the units {', '.join(result.stated_units)}, and the model's "
-            "units were given differently. Give the headings' units, with all tables in one unit of length and stress."
+            f"The headings in {result.path.name} have the units {', '.join(result.stated_units)}, but you gave other "
+            "units for the model. Give the same units as the headings. All tables must use the same units."
         )
     given = _along(result.participation, axis)
     order = np.argsort(result.frequencies, kind="stable")
@@ -170,7 +170,7 @@ def _plausibility_notes(modes: Sequence[ExcitedMode]) -> Iterator[str]:
     )
     if metres > 0 and not _DENSITIES[0] < 1e6 * per_g / (GRAVITY * metres) < _DENSITIES[1]:
         yield (
-            f"The units look wrong: they make the part {metres:.3g} m across, with at most "
+            f"The units look wrong: they make the part {metres:.3g} m across, with a highest stress of "
             f"{quantity(per_g, figures=3)} under a steady 1 g. Check the FE model's units of length and stress."
         )
 

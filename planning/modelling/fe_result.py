@@ -116,7 +116,7 @@ def _participation_notes(modes: Sequence[Mode]) -> Iterator[str]:
             )
         yield (
             f"The result gives no participation factor for {unknown}, so none is written, and the choice of modes and "
-            "hotspots is an estimate. Measured response needs no such factor, but a prediction does: export the "
+            "hotspots is an estimate. A run with response sensors needs no factor, but a prediction does: export the "
             "participation factors or reaction forces from the solver, or measure the factors from a recording."
         )
 
@@ -158,6 +158,6 @@ def _hotspot_rows(
 def _clamp_notes(result: ModalResult, hotspots: Mapping[str, int]) -> Iterator[str]:
     if clamped := [f"'{name}'" for name, row in hotspots.items() if result.held[row]]:
         yield (
-            f"The model is fixed at {', '.join(clamped)}, where its stress depends on the mesh and on how ideal the "
-            "clamp is. If the part will not crack there, name the hotspot yourself."
+            f"The FE model is constrained at {', '.join(clamped)}, so the stress there depends on the mesh and on how "
+            "rigid the real clamp is. If the part will not crack there, choose the hotspot yourself."
         )

@@ -25,7 +25,7 @@ _LEAST_STEADY = 0.09  # A gauge that matches the accelerometers for a smaller fr
 _IMPORTANT = 0.05  # A mode with this fraction of the gauge's variance gets notes on its fit.
 _OUT_OF_PHASE = 45  # Degrees between the gauge and a mode, beyond which the stress's sign is uncertain.
 _INSIDE_BAND = 1.01  # A mode keeps the setup's `band` if its measured frequency is inside both edges by this factor.
-_CHECK_POLARITY = "An accelerometer that is upside down has the same effect: if one is, give its channel scale = -1."
+_CHECK_POLARITY = "Also check whether an accelerometer is upside down. If so, set scale = -1 for its channel."
 
 
 def setup_from_gauge(path: Path, gauges: Sequence[str] = (), *, onto: str | None = None) -> tuple[str, list[str]]:
@@ -55,7 +55,9 @@ def setup_from_gauge(path: Path, gauges: Sequence[str] = (), *, onto: str | None
     places, _ = with_earlier_keys(places, measurement.onto)
     if left := [name for name in before if name not in places]:
         notes.append(f"These hotspots of the setup are not copied to the new setup: {', '.join(left)}.")
-    notes.append("The hotspot has the strain gauge's stress. For a notch nearby, set a stress concentration factor.")
+    notes.append(
+        "The hotspot's stress is the stress at the gauge. For a notch nearby, set a stress concentration factor."
+    )
     return setup_of(measurement.document, f"the gauge run {path.name}", modes, places, notes)
 
 
@@ -119,7 +121,10 @@ def _fit_gauge(measurement: Measurement, modes: Sequence[Mode], gauge: str) -> t
 def _fits(
     measurement: Measurement, signals: dict[str, np.ndarray], modes: Sequence[Mode], gauge: str
 ) -> tuple[dict[str, "Fit"], float]:
-    """Fit the gauge's stress per metre of each excited mode. Also returns the fraction of the run that fits well."""
+    """Fit the stress at a strain gauge per metre of modal displacement, for each excited mode.
+
+    Return the fits by mode name, and the fraction of the run's duration over which the fit stays good.
+    """
     from ...analysis.diagnostics.modal_regression import Regression
 
     regression = Regression(signals[measurement.base], measurement.rate, modes)
@@ -139,7 +144,10 @@ def _quality(gauge: str, fits: dict[str, "Fit"], explained: float) -> Iterator[s
     power = sum(fit.power for fit in fits.values())
     for name, fit in fits.items():
         error = fit.error / abs(fit.ratio) if fit.ratio else math.inf
-        yield f"At '{gauge}', mode '{name}' gives {fit.ratio:.4g} MPa per metre, with a standard error of {error:.2%}."
+        yield (
+            f"At '{gauge}', mode '{name}' gives {fit.ratio:.4g} MPa per metre of modal displacement, "
+            f"with a standard error of {error:.2%}."
+        )
         is_important = fit.power - fit.residue > _IMPORTANT * power
         if is_important and error > _UNCERTAIN:
             yield f"The stress of mode '{name}' is uncertain: record for longer, or shake harder."

@@ -72,7 +72,7 @@ class Measurement:
         starts, stops = np.flatnonzero(np.diff(whole, prepend=False, append=False)).reshape(-1, 2).T
         if not len(starts) or (stops - starts).max() < max(self.rate, _FEWEST_SAMPLES):
             raise self.refusal(
-                f"Channels {', '.join(names)} share under 1 s of valid signal. Fix the sensors and record again."
+                f"Channels {', '.join(names)} are never all valid for 1 s. Check the sensors and record again."
             )
         longest = np.argmax(stops - starts)
         return {name: self.signals[name][starts[longest] : stops[longest]] for name in names}

@@ -70,9 +70,10 @@ def _nearest(result: ModalResult, text: str, usable: np.ndarray, what: str) -> n
 
 
 def peaks(result: ModalResult, values: np.ndarray, least: float) -> list[int]:
-    """Return the indices of the FE nodes where `values` has a local maximum over `least` × the highest, highest first.
+    """Return the indices of the FE nodes at which `values` has a local maximum, highest first.
 
-    Of equal maxima, as on a symmetric part, only the first is returned.
+    Only maxima above the fraction `least` of the highest count. Of equal maxima, as on a symmetric part, only the first
+    is returned.
     """
     rows = np.argsort(-values, kind="stable")[:_CANDIDATES]
     rows = rows[values[rows] >= least * values[rows[0]]]
@@ -82,6 +83,9 @@ def peaks(result: ModalResult, values: np.ndarray, least: float) -> list[int]:
 
 
 def apart(result: ModalResult, row: int, others: Sequence[int] | np.ndarray, reach: float | None = None) -> bool:
-    """Return whether FE node `row` is further than `reach` from all `others`; by default, 10 % of the part's size."""
+    """Return whether the FE node with index `row` is more than the distance `reach` from all the nodes `others`.
+
+    By default, `reach` is 10 % of the part's size.
+    """
     distances = np.linalg.norm(result.positions[others] - result.positions[row], axis=1)
     return bool((distances > (_APART * size_of(result) if reach is None else reach)).all())

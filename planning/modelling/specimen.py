@@ -73,7 +73,7 @@ def parse_document(text: str) -> Any:
 
 
 def residual_mode(frequencies: Iterable[float]) -> Mode:
-    """Return a mode far above `frequencies` that carries the static stress of all omitted modes (residual mode)."""
+    """Return a residual mode: an artificial mode far above `frequencies`, for the static stress of omitted modes."""
     return Mode(RESIDUAL, max(_RESIDUAL_FREQUENCY, 2 * max(frequencies)), _RESIDUAL_DAMPING)
 
 
@@ -98,9 +98,10 @@ def with_channels(onto: str | None, sensors: Iterable[str]) -> Any:
 
 
 def with_earlier_keys(hotspots: Mapping[str, NewHotspot], onto: str | None) -> tuple[dict[str, NewHotspot], list[str]]:
-    """Give each new hotspot the static mean, S-N curve and criterion that its name has in the setup text `onto`.
+    """Copy settings to each new hotspot from the hotspot of the same name in the existing setup text `onto`.
 
-    Also returns a note for each earlier hotspot whose keys are lost, because no new hotspot has its name.
+    The settings are the static mean stress, the S-N curve and the multiaxial criterion. Also returns a note for each
+    existing hotspot whose settings are lost, because no new hotspot has its name.
     """
     places, notes = dict(hotspots), []
     for name, table in parse_document(onto or "").unwrap().get("hotspots", {}).items():
@@ -109,7 +110,9 @@ def with_earlier_keys(hotspots: Mapping[str, NewHotspot], onto: str | None) -> t
             places[name] = replace(places[name], keys={**places[name].keys, **kept})
         elif kept:
             keys = ", ".join(f"`{key}`" for key in kept)
-            notes.append(f"The earlier hotspot '{name}' is not copied. If the new hotspots need its {keys}, add that.")
+            notes.append(
+                f"The earlier hotspot '{name}' is not copied. If a new hotspot needs its {keys}, copy that by hand."
+            )
     return places, notes
 
 
@@ -159,8 +162,8 @@ def _too_close(modes: Sequence[Mode]) -> Iterable[str]:
     for one, other in pairwise(measured if len(sensors) < len(measured) else ()):
         if abs(other.frequency / one.frequency - 1) < _CLOSE:
             yield (
-                f"Modes '{one.name}' and '{other.name}', from {one.frequency:.5g} Hz, are close, and are hard to "
-                "separate with fewer sensors than modes. If the test excites them, add a sensor for each mode."
+                f"Modes '{one.name}' and '{other.name}' are close in frequency, near {one.frequency:.5g} Hz, and "
+                "hard to separate with fewer sensors than modes. If the test excites them, add a sensor for each mode."
             )
             return
 
@@ -171,7 +174,7 @@ def _unmeasured_mode_notes(modes: Sequence[Mode]) -> Iterable[str]:
         yield "With no sensor on the specimen, stress is computed from the base motion, and depends on the damping."
     elif unmeasured:
         yield (
-            f"Every sensor is on a nodal line of {', '.join(unmeasured)}, with under {NODAL_LINE:.0%} of its largest "
+            f"Every sensor is on a nodal line of {', '.join(unmeasured)}, and sees under {NODAL_LINE:.0%} of the peak "
             "motion. Such a mode's stress is computed from the base motion, and depends on its frequency and damping."
         )
 
