@@ -25,7 +25,7 @@ class Verdict:
 
     @property
     def stopped(self) -> float | None:
-        """The time in seconds at which counting of damage stopped, unless it is still going on."""
+        """The time in seconds at which counting of damage stopped, or None if damage is still being counted."""
         return self.excluded[-1][0] if self.excluded and math.isinf(self.excluded[-1][1]) else None
 
 

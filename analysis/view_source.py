@@ -31,7 +31,7 @@ class ViewSource:
 
     @cached_property
     def applied(self) -> Timeline:
-        """The test's levels, ramps and pauses, including the time after a lost resonance."""
+        """The timeline of the excitation's levels, ramps and pauses, including any time after the specimen broke."""
         return self.rig.timeline()
 
     @cached_property

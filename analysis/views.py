@@ -41,7 +41,10 @@ class Trace:
 
 @dataclass(frozen=True)
 class Convergence:
-    """One life estimate against time. `low` and `high` are its 90 % confidence interval, or NaN if unknown."""
+    """How one method's estimate of the fatigue life has changed during the test.
+
+    `low` and `high` bound the life's 90 % confidence interval, and are NaN where it is unknown.
+    """
 
     time: np.ndarray
     life: np.ndarray
@@ -52,7 +55,7 @@ class Convergence:
 
 @dataclass(frozen=True)
 class Spectra:
-    """The stress PSD in MPa²/Hz over the test time, and the recent spectra of the accelerometers `names`."""
+    """The stress PSD (MPa²/Hz) averaged over the test, and recent spectra of the accelerometers listed in `names`."""
 
     stress: Spectrum | None
     names: list[str]
@@ -160,9 +163,9 @@ def convergence(source: ViewSource) -> dict[str, Convergence]:
 def _factors_over_time(
     damage: HotspotDamage, name: str, series: Series, batch: float, time: np.ndarray
 ) -> list[np.ndarray]:
-    """Return an estimate's confidence interval at each `time`, as ratios of the bounds to the damage rate.
+    """Return the lower and upper confidence bounds of a damage rate at each `time`, each divided by that rate.
 
-    The factors are cached at times 20 % apart, and interpolated between them.
+    These ratios are cached at times 20 % apart, and interpolated between those times.
     """
     origin = damage.stress.history.moments.accumulator.origin
     first, last = np.log([max(batch, 1e-12), max(time[-1] - origin, 1e-12)]) / np.log(1.2)
@@ -181,7 +184,10 @@ def _factors_over_time(
 
 
 def _over_test_time(moments: Moments, timeline: Timeline) -> float:
-    """Return the factor that corrects a whole-run PSD for the pauses and for the time after a fracture."""
+    """Return the factor that converts a PSD averaged over the whole run to an average over the shaking time only.
+
+    The shaking time excludes pauses and the time after a fracture.
+    """
     running = timeline.running[timeline.part_at(moments.accumulator.times)]
     part, whole = moments.while_running(running)[0], moments.totals(running >= 0)[0]
     return part / whole if part and whole else 1.0

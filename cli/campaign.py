@@ -23,17 +23,24 @@ def campaign(
     ],
     setup: options.SetupFile = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="FOLDER", help="The results folder; by default next to the tests.")
+        Path | None,
+        typer.Option(metavar="FOLDER", help="The folder for the results; by default next to the test files."),
     ] = None,
     fit_sn: Annotated[bool, typer.Option("--fit-sn", help="Fit an S-N curve to the observed lives.")] = False,
     fit_from: Annotated[
         str | None,
         typer.Option(metavar="ESTIMATE", help="The life estimate to base the S-N fit on; default: rainflow."),
     ] = None,
-    fit_group: Annotated[str | None, typer.Option(metavar="GROUP", help="The test group for the S-N fit.")] = None,
-    hotspot: Annotated[str | None, typer.Option(metavar="NAME", help="Hotspot to use; default: most damaged.")] = None,
+    fit_group: Annotated[
+        str | None, typer.Option(metavar="GROUP", help="Fit the S-N curve only to this group of tests.")
+    ] = None,
+    hotspot: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Hotspot whose life is compared; default: the most damaged.")
+    ] = None,
     estimate: options.Estimates = None,
-    jobs: Annotated[int | None, typer.Option(metavar="N", min=1, max=60, help="Parallel processes to use.")] = None,
+    jobs: Annotated[
+        int | None, typer.Option(metavar="N", min=1, max=60, help="Number of tests to analyse in parallel.")
+    ] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     decimal: options.Decimal = None,
     json: options.Json = False,

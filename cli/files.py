@@ -23,7 +23,7 @@ def info(
     """List a file's channels, with their units, sample rates and statistics."""
     from ..monitor.scripting.files import file_info
 
-    with progress("Reading") as show:
+    with progress("Reading the file") as show:
         document = file_info(file, setup, sample_rate=sample_rate, decimal=decimal, progress=show)
     if json:
         print_json(document)
@@ -65,7 +65,7 @@ def convert(
     from ..monitor.scripting import files as scripting
 
     stopped = threading.Event()
-    with progress("Converting") as show, ExitStack() as writing:
+    with progress("Converting the file") as show, ExitStack() as writing:
 
         def advance(done: float) -> None:
             if not done:  # Writing has begun, so Ctrl-C or SIGTERM must remove the unfinished file.
@@ -111,7 +111,7 @@ def _show(document: dict[str, Any]) -> None:
         screen.print("", table(titles, map(_channel_row, channels)))
     if spectra := document["spectra"]:
         rows = ((s["name"], s["unit"] or "–", s["samples"], "{:.6g} to {:.6g}".format(*s["band"])) for s in spectra)
-        screen.print("", table(["Spectrum", "Unit", "Lines", "Frequency range (Hz)"], rows))
+        screen.print("", table(["Spectrum", "Unit", "Spectral lines", "Frequency range (Hz)"], rows))
     if events := document["events"]:
         rows = ((f"{e['time']:.3f}", e.get("clock") or "–", e["kind"], e.get("message", "")) for e in events)
         screen.print("", table(["Time (s)", "Clock time", "Event", "Message"], rows))

@@ -9,7 +9,10 @@ import typer
 from . import options
 from .output import echo
 
-Axis = Annotated[str | None, typer.Option(metavar="x|y|z", help="Shaker direction in FE axes: z, -z, 1,1,0 etc.")]
+Axis = Annotated[
+    str | None,
+    typer.Option(metavar="x|y|z", help="Shaking direction in the FE model: an axis (z, -z) or a vector (1,1,0)."),
+]
 Units = Annotated[str | None, typer.Option(metavar="LENGTH,STRESS", help="The FE model's units, such as mm,MPa.")]
 Sensors = Annotated[
     list[str] | None,
@@ -38,17 +41,25 @@ def model(
     damping: Damping = None,
     hotspots: Annotated[
         list[str] | None,
-        typer.Option("--hotspot", metavar="NAME=NODE", help="Hotspot's node or X,Y,Z; default: most stressed node."),
+        typer.Option(
+            "--hotspot",
+            metavar="NAME=NODE",
+            help="A hotspot's FE node number or X,Y,Z position; default: the most stressed node.",
+        ),
     ] = None,
     modes: Modes = None,
     measured: Annotated[
-        Path | None, typer.Option("--from", metavar="RECORDING", help="Measure frequencies and damping in this file.")
+        Path | None,
+        typer.Option(
+            "--from", metavar="RECORDING", help="Take the modes' frequencies and damping from this recording."
+        ),
     ] = None,
     setup: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A setup whose channels, S-N curve and limits are kept.")
     ] = None,
     gauges: Annotated[
-        list[str] | None, typer.Option("--gauge", metavar="CHANNEL", help="Fit modal stresses to this strain gauge.")
+        list[str] | None,
+        typer.Option("--gauge", metavar="CHANNEL", help="Find each mode's stress from this strain gauge's signal."),
     ] = None,
     size: Annotated[str | None, _beam_option("L,W,T", "free length, width and thickness in mm.")] = None,
     material: Annotated[

@@ -11,7 +11,7 @@ _SLOWEST = 1e-3  # The lowest speed, as a multiple of real time.
 
 
 def with_flags(message: str, context: typer.Context) -> str:
-    """Return a message with each Python argument that it names in backticks replaced by the command's option."""
+    """Rewrite a message for the command line: replace each `argument` name by its option, such as --out."""
     for parameter in context.command.params:
         message = message.replace(f"`{parameter.name}`", parameter.opts[0])
     return message
@@ -66,7 +66,8 @@ Start = Annotated[
 ]
 Record = Annotated[Path | None, typer.Option(metavar="FILE", help="Record to this file, which must not exist.")]
 Speed = Annotated[
-    float, typer.Option(metavar="X", callback=_speed, help="Speed as a multiple of real time; inf for no limit.")
+    float,
+    typer.Option(metavar="X", callback=_speed, help="Playback speed as a multiple of real time; inf for no limit."),
 ]
 Scenario = Annotated[str, typer.Option(metavar="NAME", help="The simulated test to run; 'list' shows them all.")]
 Seed = Annotated[int, typer.Option(metavar="N", min=0, help="The seed of the random excitation.")]
@@ -97,7 +98,8 @@ OnAlarm = Annotated[
     str | None, typer.Option(metavar="COMMAND", help="Run this command on each alarm, with the event as JSON on stdin.")
 ]
 Continues = Annotated[
-    Path | None, typer.Option("--continue", metavar="FILE", help="Continue a stopped test, given its recording.")
+    Path | None,
+    typer.Option("--continue", metavar="FILE", help="Continue the stopped test that was recorded in this file."),
 ]
 Notify = Annotated[
     list[str] | None,

@@ -1,4 +1,4 @@
-"""The commands `compare` and `qualify`, which judge two resonance surveys or a whole qualification."""
+"""The commands `compare` and `qualify`, which give a pass or fail for resonance surveys or a qualification test."""
 
 import tempfile
 from pathlib import Path

@@ -29,21 +29,30 @@ def rank(
     sensors: model.Sensors = None,
     modes: model.Modes = None,
     stresses: Annotated[
-        list[str] | None, typer.Option(metavar="MODE=TABLE", help="One mode's stress table; replaces --results.")
+        list[str] | None,
+        typer.Option(
+            metavar="MODE=TABLE", help="A file of one mode's stress at each FE node; use instead of --results."
+        ),
     ] = None,
     scale: Annotated[list[str] | None, typer.Option(metavar="[MODE=]X", help=_SCALE)] = None,
     setup: options.SetupFile = None,
     static_mean: Annotated[
         str | None,
-        typer.Option(metavar="MPA|TABLE", help="Static stress: one value for all nodes, or a node table."),
+        typer.Option(
+            metavar="MPA|TABLE", help="Static mean stress: one value for all FE nodes, or a file with one per node."
+        ),
     ] = None,
     input: Annotated[
         Route | None,
-        typer.Option("--input", help="The sensors to compute stress from; default: response, if measured."),
+        typer.Option(
+            "--input", help="Compute stress from the base or the response sensors; default: response, if any."
+        ),
     ] = None,
     top: Annotated[int, typer.Option(metavar="N", min=1, help="How many of the most damaged nodes to show.")] = 5,
     csv: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Write each node's damage to this file.")] = None,
-    vtu: Annotated[Path | None, typer.Option(metavar="OUT.vtu", help="Write a mesh of damage, for ParaView.")] = None,
+    vtu: Annotated[
+        Path | None, typer.Option(metavar="OUT.vtu", help="Write the FE mesh with each node's damage, for ParaView.")
+    ] = None,
     report: options.Report = None,
     start: options.Start = 0.0,
     duration: options.Duration = None,
@@ -89,7 +98,11 @@ def rank(
         write(ranking, path)
     print_result(ranking, json)
     if not json:
-        echo(f"Wrote {', '.join(map(str, written))}." if written else "For all nodes, add --csv, --vtu or --report.")
+        echo(
+            f"Wrote {', '.join(map(str, written))}."
+            if written
+            else "To save the results for all FE nodes, add --csv, --vtu or --report."
+        )
         echo(f"\n{ranking.hotspot_blocks() or '`shakerlife model --hotspot NAME=NODE` puts a node into a setup.'}")
 
 
@@ -106,7 +119,7 @@ def _tables(given: list[str]) -> dict[str, Path]:
 
 
 def _scales(given: list[str], modes: list[str]) -> dict[str, float]:
-    """Parse --scale into each mode's factor from its stress table to MPa per metre of modal displacement."""
+    """Parse --scale: for each mode, the factor that converts its stress table to MPa per metre of modal motion."""
     scales: dict[str, float] = {}
     for text in given:
         mode, _, number = text.rpartition("=")

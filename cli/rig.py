@@ -44,7 +44,10 @@ def devices(
     server: options.Server = None,
     json: options.Json = False,
     check: Annotated[
-        Path | None, typer.Option(metavar="SETUP", help="Test a setup on the NI device; print the actual settings.")
+        Path | None,
+        typer.Option(
+            metavar="SETUP", help="Try this setup file on the NI device, and print the settings that it accepts."
+        ),
     ] = None,
     try_stop_output: Annotated[
         bool, typer.Option("--try-stop-output", help="With --check: set the shaker-stop output high for 2 s, then low.")
@@ -89,7 +92,10 @@ def _check(path: Path, server: str | None, try_stop_output: bool, notify: list[s
 def init(
     out: Annotated[Path, typer.Argument(metavar="[SETUP]", help="The new setup file.")] = Path("setup.toml"),
     from_file: Annotated[
-        Path | None, typer.Option("--from", metavar="FILE", help="Find the channels and modes in this measurement.")
+        Path | None,
+        typer.Option(
+            "--from", metavar="FILE", help="Fill in the setup's channels and modes from this measurement file."
+        ),
     ] = None,
     setup: Annotated[
         Path | None, typer.Option(metavar="FILE", help="With --from: a setup that describes the file's channels.")

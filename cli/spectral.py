@@ -39,7 +39,10 @@ def psd(
         typer.Option(help="Whether the PSD's rows are spectral lines or log-log breakpoints; guessed by default."),
     ] = None,
     split: Annotated[
-        str | None, typer.Option(metavar="HZ[,HZ]", help="Band boundaries for the bimodal and trimodal methods.")
+        str | None,
+        typer.Option(
+            metavar="HZ[,HZ]", help="Frequencies that split the PSD into bands, for the bimodal and trimodal methods."
+        ),
     ] = None,
     decimal: options.Decimal = None,
     json: options.Json = False,
@@ -62,7 +65,12 @@ def predict(
     estimate: options.Estimates = None,
     plot: Annotated[Path | None, typer.Option(metavar="OUT.png", help="Plot the stress PSD against time.")] = None,
     damage_map: Annotated[
-        Path | None, typer.Option("--map", metavar="OUT.png", help="Plot damage by natural frequency and stress per g.")
+        Path | None,
+        typer.Option(
+            "--map",
+            metavar="OUT.png",
+            help="Plot a map of damage against two axes: natural frequency, and stress per g.",
+        ),
     ] = None,
     json: options.Json = False,
     export: options.Export = None,

@@ -10,7 +10,9 @@ import typer
 from . import options
 from .output import console, echo, print_json, print_result, progress, table
 
-Q = Annotated[float, typer.Option("--q", metavar="Q", help="The spectra's quality factor, 1/(2·damping ratio).")]
+Q = Annotated[
+    float, typer.Option("--q", metavar="Q", help="Quality factor Q of the response spectra: 1/(2·damping ratio).")
+]
 Slope = Annotated[float, typer.Option(metavar="K", help="The S-N slope k, in N·S^k = C.")]
 Plot = Annotated[Path | None, typer.Option(metavar="OUT.png", help="Plot the response spectra to this file.")]
 
@@ -52,12 +54,19 @@ def spectra(
     files: Annotated[
         list[Path], typer.Argument(metavar="FILE...", help="Signal files, PSD tables, schedules or standard profiles.")
     ],
-    channel: Annotated[str | None, typer.Option(metavar="NAME", help="Acceleration channel; default: base.")] = None,
+    channel: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The acceleration channel to analyse; default: the base (control) channel."),
+    ] = None,
     unit: Annotated[str | None, typer.Option(metavar="TEXT", help="The channel's unit, such as g or m/s^2.")] = None,
     q: Q = 10.0,
     slope: Slope = 8.0,
     frequencies: Annotated[
-        str | None, typer.Option(metavar="HZ,HZ|LOW:HIGH:COUNT", help="Natural frequencies; default: 12 per octave.")
+        str | None,
+        typer.Option(
+            metavar="HZ,HZ|LOW:HIGH:COUNT",
+            help="Natural frequencies at which to compute the spectra; default: 12 per octave.",
+        ),
     ] = None,
     duration: Annotated[
         float | None,
@@ -69,7 +78,13 @@ def spectra(
     json: options.Json = False,
     export: options.Export = None,
     profiles: Annotated[
-        bool, typer.Option("--profiles", callback=_list_profiles, is_eager=True, help="List the standard profiles.")
+        bool,
+        typer.Option(
+            "--profiles",
+            callback=_list_profiles,
+            is_eager=True,
+            help="List the built-in vibration profiles from test standards.",
+        ),
     ] = False,
 ) -> None:
     """Calculate fatigue damage, extreme response and shock response spectra."""

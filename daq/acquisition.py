@@ -29,7 +29,10 @@ _SAME_RATE = 1e-6  # The relative difference under which two sample rates are eq
 
 @dataclass(frozen=True)
 class Gap:
-    """Lost samples: about `frames` per channel, estimated from the computer's clock. `code` is NI's error code."""
+    """A gap in the acquired signal. `code` is the NI error code of its cause.
+
+    `frames` is the number of samples lost on each channel, estimated from the computer's clock.
+    """
 
     frames: int
     kind: Literal["overflow", "timeout", "outage"]

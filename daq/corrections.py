@@ -14,7 +14,10 @@ _LEAST_RANGE = 0.01  # The least share of a bridge's range that is assumed to re
 
 
 def with_delays(task: InputTask, granted: Sequence[Granted], findings: list[Finding]) -> list[Granted]:
-    """Return the channels with their filter delays, from the setup, the driver or the data sheet, in that order."""
+    """Return the channels, each with the delay of its NI module's anti-alias filter filled in.
+
+    The delay is taken from the first source that gives one: the setup, the driver, or the module's data sheet.
+    """
     mixed, result, unknown = len({each.module.device.product for each in granted}) > 1, [], {}
     for each, reported in zip(granted, task.filter_delays(), strict=True):
         known = [delay for delay in (each.input.filter_delay, reported, each.module.filter_delay) if delay is not None]
@@ -33,7 +36,10 @@ def with_delays(task: InputTask, granted: Sequence[Granted], findings: list[Find
 
 
 def with_bridges_checked(task: InputTask, granted: Sequence[Granted], findings: list[Finding]) -> list[Granted]:
-    """Return the channels with each bridge's zero measured, and check the shunt calibrations. Adds to `findings`."""
+    """Measure each strain bridge's zero offset, check its shunt calibration, and return the updated channels.
+
+    Any warnings are appended to `findings`.
+    """
     bridges = {index: each.input.bridge for index, each in enumerate(granted) if each.input.bridge}
     shunted = [index for index, bridge in bridges.items() if bridge.shunt]
     if not shunted and not any(bridge.zero for bridge in bridges.values()):

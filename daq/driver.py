@@ -87,7 +87,7 @@ class Driver:
                 self._channel.close()
 
     def attach(self, name: str) -> Any:
-        """Return the gRPC server's task of this name if it has one, and otherwise a new NI-DAQmx task."""
+        """Return the NI-DAQmx task with this name on the gRPC server, or a new task if there is none."""
         from nidaqmx import Task
 
         return Task(name, grpc_options=self._options(name) if self._channel else None)

@@ -196,7 +196,10 @@ def _with_teds(channel: Input, teds: Teds | None, findings: list[Finding]) -> In
 def _supported(
     channel: Input, module: Module, key: str, wanted: float | None, offered: list[float] | None, unit: str
 ) -> float | None:
-    """Return the module's `offered` value that matches `wanted`, or its lowest for None. Raises if none matches."""
+    """Check the `wanted` value of a channel setting against the values `offered` by the NI module. Return the match.
+
+    If `wanted` is None, the lowest offered value is returned. Raises `DeviceError` if no value matches.
+    """
     if not offered:
         return wanted
     found = [each for each in offered if wanted is None or math.isclose(each, wanted, rel_tol=_SAME_SETTING)]

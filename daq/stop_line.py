@@ -126,9 +126,10 @@ class WatchedLine(StopLine):
         return f"the device's watchdog was not reset for {self._timeout:g} s" if self.watchdog.has_expired() else None
 
     def lower(self) -> float:
-        """Stop the shaker: set the digital output low and release it. Return how many seconds it was already low.
+        """Stop the shaker: set the digital output low, and release the output.
 
-        If the output cannot be set, the watchdog stays armed, so that it expires and sets the output low.
+        Returns the seconds for which the output had already been low before this call. If the output cannot be set, the
+        watchdog stays armed, so that it expires and sets the output low.
         """
         try:
             self.set(False)

@@ -20,7 +20,7 @@ _USB_TRANSFER = 1024  # samples; the buffer must hold a whole number of transfer
 
 
 class InputTask:
-    """A continuous, hardware-timed task with a buffer of `buffer` seconds, configured and ready to start."""
+    """A continuous, hardware-timed NI-DAQmx input task, ready to start. It buffers `buffer` seconds of samples."""
 
     def __init__(self, driver: Driver, granted: Sequence[Granted], sample_rate: float, buffer: float) -> None:
         from nidaqmx.constants import AcquisitionType
@@ -79,7 +79,10 @@ class InputTask:
         return np.ascontiguousarray(raw.T * self._scales, np.float32)
 
     def flags(self) -> list[tuple[str, str]]:
-        """Return (fault, channel name) for each new overload, open or short circuit. An unknown name is ""."""
+        """Return (fault, channel name) for each new overload, open circuit or short circuit that the device reports.
+
+        The channel name is empty if the device does not say which channel has the fault.
+        """
         from nidaqmx.errors import Error
 
         raised = []

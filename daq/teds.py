@@ -18,7 +18,10 @@ class Teds:
 
 
 def read_teds(driver: Driver, socket: Any, current: float) -> Teds | None:
-    """Return a sensor's electronic data sheet, or None. `current` is in A. This closes the driver's open task."""
+    """Read a sensor's electronic data sheet (TEDS), or return None if it has none.
+
+    `current` is the IEPE supply current in amperes. Reading closes the driver's open NI-DAQmx task.
+    """
 
     def serial() -> str:
         socket.configure_teds()

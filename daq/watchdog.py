@@ -10,7 +10,10 @@ from .errors import NO_WATCHDOG, DeviceError, as_device_errors, query_or
 
 
 class Watchdog:
-    """An NI device's watchdog timer. On CompactDAQ, arm it before other tasks start; once expired, reset the device."""
+    """An NI device's watchdog timer, which sets a digital output low unless the timer is restarted in time.
+
+    On CompactDAQ, it must be armed before other NI-DAQmx tasks start. After it expires, the device must be reset.
+    """
 
     def __init__(self, driver: Driver, line: str, timeout: float) -> None:
         self.task_name = new_task_name()

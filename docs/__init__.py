@@ -7,7 +7,7 @@ FOLDER = Path(__file__).parent
 
 
 def parts() -> dict[str, list[str]]:
-    """Return the names of the pages under each heading of index.md. Those that it leaves out come last."""
+    """Return the manual's page names, grouped by the headings of index.md. Pages not listed there form a last group."""
     _, *sections = (FOLDER / "index.md").read_text(encoding="utf-8").split("\n## ")
     found = {section.partition("\n")[0]: re.findall(r"\]\(([\w-]+)\.md\)", section) for section in sections}
     unlisted = sorted({page.stem for page in FOLDER.glob("*.md")}.difference(["index"], *found.values()))

@@ -43,9 +43,10 @@ class Segments:
 
 @summing_kernel
 def _add_power(spectra: np.ndarray, scale: float, total: np.ndarray, moments: np.ndarray, bands: np.ndarray) -> None:
-    """Add each segment's power spectrum to `total`, to its spectral `moments` and, times `scale`, to its `bands`.
+    """Add each segment's power spectrum to the sum `total`, and compute its spectral `moments` and band averages.
 
-    `spectra` holds real and imaginary parts in turn. Moments are by the trapezoidal rule, with frequency in lines.
+    `bands` receives the mean power in each frequency band, times `scale`. `spectra` holds real and imaginary parts in
+    turn. Moments are by the trapezoidal rule, with the index of the spectral line as the frequency.
     """
     lines, group = len(total), len(total) // bands.shape[1]
     power = np.empty(lines)
@@ -74,9 +75,10 @@ def _add_power(spectra: np.ndarray, scale: float, total: np.ndarray, moments: np
 
 @summing_kernel
 def _fold(spectra: np.ndarray, line_numbers: np.ndarray, folded: np.ndarray) -> None:
-    """Alias each spectrum into fewer lines, so that its inverse FFT is a decimated analytic signal.
+    """Alias each spectrum into fewer spectral lines, so that its inverse FFT is a decimated analytic signal.
 
-    The second output is the same for the spectrum times its `line_numbers`, which gives the signal's phase rate.
+    `folded[:, 0]` receives that spectrum. `folded[:, 1]` receives the same after each line is multiplied by its index
+    (`line_numbers`), which is needed for the signal's instantaneous frequency.
     """
     width = folded.shape[2]
     for i in range(len(spectra)):
@@ -90,9 +92,10 @@ def _fold(spectra: np.ndarray, line_numbers: np.ndarray, folded: np.ndarray) -> 
 
 @summing_kernel
 def _envelope(signals: np.ndarray, first: int, gains: np.ndarray, per_line: float, out: np.ndarray) -> None:
-    """Write the envelope of analytic signals from sample `first` on, times `gains`, and the cycles in each sample.
+    """Compute the envelope of analytic signals into `out[0]`, and their cycles per sample into `out[1]`.
 
-    `signals` is components × segments × 2 × samples, from the inverse FFT of `_fold`'s outputs.
+    The envelope starts at sample `first`, and is multiplied by `gains` to undo the FFT window. `signals` is components
+    × segments × 2 × samples, from the inverse FFT of `_fold`'s outputs.
     """
     for segment in range(signals.shape[1]):
         for i in range(len(gains)):

@@ -1,4 +1,4 @@
-"""A high-pass filter that removes a sensor's offset and drift from stress that otherwise extends down to 0 Hz."""
+"""A high-pass filter that removes a sensor's offset and drift. It is used if the stress band starts at 0 Hz."""
 
 import numpy as np
 
@@ -8,7 +8,10 @@ _CLEAR_DRIFT = 1e-3  # A slope is drift if the rms about the fitted line is unde
 
 
 def slowest_counted(natural_frequency: float) -> float:
-    """Return the frequency in Hz below which the base's signal counts as drift, for a mode's frequency in Hz."""
+    """Return the frequency in Hz below which base acceleration is treated as sensor drift, and not as vibration.
+
+    It is 1/400 of the mode's `natural_frequency`, and at most 0.1 Hz.
+    """
     return min(0.1, natural_frequency / 400)
 
 

@@ -1,4 +1,4 @@
-"""Designs the filters for stress from an FRF table or a strain gauge, and those that only supply spectra."""
+"""Designs filters that compute stress from an FRF table or a strain gauge, and filters that only compute spectra."""
 
 import numpy as np
 
@@ -35,7 +35,10 @@ def diagnostic_route(columns: list[int], rate: float, modes: list[Mode]) -> Filt
 
 
 def gauge_route(route: FilteredRoute, column: int, factor: float, bands: list[Band], slowest: float) -> FilteredRoute:
-    """Return a copy of the stress filters `route` that also outputs a strain gauge's stress, in the widest band."""
+    """Return a copy of the filter chain `route` with one more output: the stress that a strain gauge measures.
+
+    That output is filtered to a frequency band that covers all of `bands`.
+    """
     band = Band(min(b.low for b in bands), max(b.high for b in bands), min(b.softness for b in bands))
     f = route.bank.frequency
     return route.with_channel(

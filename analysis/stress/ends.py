@@ -13,7 +13,8 @@ _EXCESS_SHARE = 0.15  # Warn if the unfiltered ends' share of the energy is this
 def resting_values(rows: np.ndarray, first: int) -> np.ndarray | None:
     """Return each signal's initial value if all the signals (`rows`) start at rest, and otherwise None.
 
-    At rest means that the peak-to-peak of the `first` samples, or of a sixth as many, is far smaller than later.
+    A signal starts at rest if its peak-to-peak value at the start is far smaller than later. The start is tested at two
+    lengths: `first` samples, and `first` / 6 samples.
     """
     for few in (max(first, 4), max(first // 6, 4)):
         moves = np.ptp(rows[:, : rows.shape[1] // few * few].reshape(len(rows), rows.shape[1] // few, few), axis=2)
@@ -57,7 +58,7 @@ class UnfilteredEnds:
         return _energy(self._sums(self._tail.samples().astype(np.float32))) > _TAIL_MATTERS * _energy(self._whole)
 
     def end(self, unseen: int) -> None:
-        """Register a gap or the end of the signal. The last `unseen` samples before it gave no filter output."""
+        """Record a gap or the end of the signal. `unseen` is the number of unfiltered samples just before it."""
         tail = self._sums(self._tail.samples()[-unseen:].astype(np.float32))
         self._unseen += self._head[0] + tail[0], _energy(self._head) + _energy(tail)
         self._all += self._whole[0], _energy(self._whole)

@@ -44,7 +44,7 @@ class Recipe:
     measured: bool
 
     def projections(self, outputs: np.ndarray) -> np.ndarray:
-        """Return the stress histories for rainflow counting, one to a row, from the filter chain's `outputs`."""
+        """Return the stress histories for rainflow counting, one per row: weighted sums of the filter `outputs`."""
         return mixed(self.counted, outputs)
 
 
@@ -65,10 +65,11 @@ class Source:
 
 @dataclass(frozen=True)
 class Probe:
-    """How one mode is measured: `mix` has the channel weights that give the base and the modal acceleration q̈.
+    """How to obtain one mode's acceleration q̈ from the measured channels.
 
-    `neighbours` are other modes that remain in q̈. `band` is the mode's band in the setup, if stress is computed in
-    one. With `near_node`, the sensor gives the mode's frequency and damping, but not its participation.
+    `mix` has two rows of channel weights: one gives the base acceleration, and one gives q̈. `neighbours` are other
+    modes that remain in q̈. `band` is the mode's frequency band from the setup, if the stress is limited to one.
+    `near_node` means that the sensor is near a vibration node, so it cannot measure the participation factor.
     """
 
     mode: Mode
@@ -116,7 +117,7 @@ class Layout:
 
     @property
     def leading(self) -> list[Source]:
-        """How each hotspot's stress is computed. For a critical-plane hotspot, only the plane expected to be worst."""
+        """One stress source for each hotspot. For a hotspot with several candidate planes, it is the probable worst."""
         return list({source.hotspot.name: source for source in reversed(self.sources)}.values())[::-1]
 
     def standing_warnings(self) -> list[Event]:
@@ -187,7 +188,8 @@ class Layout:
     def _is_measurable(self, mode: Mode) -> bool:
         """Return whether to measure a mode with the response sensors, instead of modelling it from the base.
 
-        A mode with no participation cannot be modelled. If the sample rate is too low for it, a later check refuses it.
+        A mode with no participation factor in the setup cannot be modelled, so the result is true even if the sample
+        rate is too low for the mode. A later check then raises an error.
         """
         return is_resolved(mode, self._rate) or not mode.participation_given
 
@@ -251,7 +253,10 @@ class Layout:
         self._attach(hotspot, self._recipes[key], self._model.sensors[column].factor)
 
     def _from_accelerometers(self, route: FilteredRoute, modes: list[Mode]) -> None:
-        """Add a filter chain whose first input is the base. The first such chain also supplies the spectra."""
+        """Add a filter chain whose first input is the base acceleration.
+
+        The first such chain also supplies the accelerometers' spectra to the diagnostics.
+        """
         self.routes.append(route)
         if not self.watched:
             self.watched, self.watched_modes = route, modes
@@ -284,7 +289,7 @@ class Layout:
         self._sources[id(hotspot)] = Source(hotspot, recipe, scale * hotspot.concentration, inputs)
 
     def _add_gauge(self, hotspot: Hotspot, route: FilteredRoute, bands: list[Band], slowest: float) -> None:
-        """Filter a hotspot's strain gauge separately: gauges fail early, and counting must not stop then."""
+        """Give a hotspot's strain gauge its own filter chain, so that a broken gauge cannot stop cycle counting."""
         if hotspot.gauge:
             column = self._model.column(hotspot.gauge)
             self.routes.append(gauged := gauge_route(route, column, self._model.sensors[column].factor, bands, slowest))
@@ -309,7 +314,7 @@ def _size(mode: Mode) -> float:
 
 
 def _near_nodes(modes: list[Mode]) -> list[Mode]:
-    """Return the modes whose nodes are near the sensors, and which can be computed from the base instead."""
+    """Return the modes that hardly move the sensors, and that can be modelled from the base acceleration instead."""
     largest = max(map(_size, modes))
     return [
         mode

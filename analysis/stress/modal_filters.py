@@ -18,7 +18,7 @@ _WORST_CONDITION = 10  # The condition number of the mode shapes beyond which le
 
 @dataclass(frozen=True)
 class ModeBands:
-    """A mode's two frequency bands. Its motion in `counted` adds to the stress.
+    """The frequency band in which a mode contributes to stress (`counted`), and that in which it is `measured`.
 
     Within `measured`, that motion comes from the response sensors. Elsewhere it is modelled from the base.
     """
@@ -42,11 +42,13 @@ def require_resolved(mode: Mode, rate: float) -> None:
 
 
 def mode_bands(mode: Mode, rate: float, neighbours: list[Mode], fastest: float = 0.0) -> ModeBands:
-    """Return the frequency bands in which a mode is measured and counted. A band in the setup is used for both.
+    """Return the frequency band in which sensors measure a mode, and the band in which the mode adds to the stress.
 
-    By default a mode is measured from fn/2 to 4·fn, but no further than the geometric mean with each of `neighbours`.
-    Lower down, a gain error e would become e·(fn/f)² in stress. With no participation given, measuring starts at fn/4.
-    The mode is counted from 0 Hz to four times `fastest` (Hz), the highest mode that stresses the same hotspot.
+    A band in the setup is used for both. By default the measured band is fn/2 to 4·fn, where fn is the natural
+    frequency. It stops at the geometric mean of fn and the frequency of each of `neighbours`. Below fn/2, a sensor's
+    gain error e would become an error e·(fn/f)² in stress. With no participation factor, the band starts at fn/4.
+
+    The stress band is 0 Hz to 4·`fastest`, the frequency of the highest mode that stresses the same hotspot.
     """
     fn = mode.frequency
     if mode.participation_given and not is_resolved(mode, rate):
@@ -112,12 +114,18 @@ class Resonator:
         self._poles = Recursion((1, 0, 0), self._feedback(mode))
 
     def drive(self, mode: Mode, frequency: np.ndarray) -> np.ndarray:
-        """Return a mode's receptance with its two poles divided out, which is the part that the FIR filter applies."""
+        """Return the part of a mode's receptance (displacement per force) that the FIR filter applies.
+
+        The receptance's two poles are cancelled here, since a recursive (IIR) filter applies them afterwards.
+        """
         delay, (first, second) = np.exp(-2j * np.pi * frequency / self._rate), self._feedback(mode)
         return mode.receptance(frequency) * (1 - first * delay - second * delay**2)
 
     def tune(self, mode: Mode, designed: Mode) -> None:
-        """Move the IIR filter's poles to those of the measured `mode`. The FIR filter stays tuned to `designed`."""
+        """Move the IIR filter's poles to those of the measured `mode`.
+
+        `designed` is the mode for which the preceding FIR filter was designed. That filter does not change.
+        """
         scale = mode.participation / designed.participation if designed.participation else 1.0
         self._poles.weights = Recursion((scale, 0, 0), self._feedback(mode)).weights
 
@@ -135,9 +143,10 @@ class Resonator:
 
 
 def tabulated(frf: StressFRF, rate: float) -> tuple[Gains, Band, float, float]:
-    """Return a stress FRF table's gain function, its band, and the seconds of past and future that its filter needs.
+    """Prepare a filter from a table of the stress frequency response function (FRF).
 
-    A table that starts well below resonance, in phase with the base, is extrapolated down to 0 Hz.
+    Returns the gain as a function of frequency, the pass band, and the seconds of earlier and of later input that the
+    filter needs. A table that starts well below resonance, in phase with the base, is extrapolated down to 0 Hz.
     """
     from scipy.interpolate import CubicSpline
 

@@ -76,7 +76,7 @@ class ModalRoute(FilteredRoute):
         self._design()
 
     def is_changed_by(self, estimate: ModeEstimate) -> bool:
-        """Return whether this measurement of a mode would change the stress."""
+        """Return whether retuning the filters to this new estimate of a mode would change the computed stress."""
         return estimate.mode.name in self._resonators or self._needs_design(estimate)
 
     def retune(self, estimate: ModeEstimate) -> None:
@@ -156,7 +156,10 @@ class ModalRoute(FilteredRoute):
 
 
 def _bank(rate: float, fastest: float, bands: Mapping[str, ModeBands]) -> FilterBank:
-    """Return a filter bank whose output has ten samples per cycle of the `fastest` mode, and four at a band's top."""
+    """Return a filter bank whose output sample rate is high enough for the modes and their frequency `bands`.
+
+    It aims at ten samples per cycle at `fastest` Hz, and four per cycle at the highest frequency in the bands.
+    """
     counted = [each.counted for each in bands.values()]
     reach, top = max(band.reach for band in counted), max(band.top for band in counted)
     output_rate = max(10 * fastest, *(4 * band.high for band in counted))

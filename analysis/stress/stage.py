@@ -53,7 +53,10 @@ class MeasuredModel:
         return self._release(math.inf)
 
     def standing_warnings(self) -> list[Event]:
-        """Return a warning for each response sensor that was missing for long, or at a resonance not yet measured."""
+        """Return a warning for each response sensor whose reconstructed samples are unreliable.
+
+        They are unreliable if the signal was missing for a long time, or at a resonance that was not yet measured.
+        """
         message = "Sensor '{}' has been missing for {:.0f} s. Its signal is modelled from the base sensor."
         guess = "Sensor '{}' was missing at a resonance not yet measured. Stress there uses the setup's modal values."
         return [

@@ -1,4 +1,4 @@
-"""Replaces the samples of a response sensor that drops out or clips, by driving the measured modes with the base."""
+"""Replaces a response sensor's missing or clipped samples by a response simulated from the base acceleration."""
 
 import math
 from collections import defaultdict, deque
@@ -37,9 +37,10 @@ class _Match:
 
 
 class StandIn:
-    """Reconstructs missing and clipped response samples from the base, while the model matches the valid samples.
+    """Reconstructs a response sensor's missing and clipped samples from the base acceleration, by a modal model.
 
-    `window` is the number of samples that the signal checks test at a time.
+    It does so only as long as the model matches the sensor's valid samples. `window` is the number of samples that the
+    signal checks test at a time.
     """
 
     def __init__(self, model: Model, rate: float, window: int) -> None:
@@ -67,7 +68,7 @@ class StandIn:
         return {name for name, count in self._clipped.items() if self._checked[name] >= (1 - UNCHECKED) * count > 0}
 
     def share(self, channels: Iterable[str], until: float = math.inf) -> float:
-        """Return the largest fraction of these channels' samples before `until` (s) that was reconstructed."""
+        """Return the fraction of samples before `until` (s) that were reconstructed, for the worst of `channels`."""
         end = min(until * self._rate, self._stop)
         counts = (
             sum(count * min((end - first) / (stop - first), 1.0) for first, stop, count in spans if first < end)
@@ -76,7 +77,7 @@ class StandIn:
         return max(counts, default=0) / max(self._seen - (self._stop - end), 1)
 
     def learn(self, index: int, mode: Mode) -> None:
-        """Use this measured mode to reconstruct missing response samples, from sample `index` on."""
+        """Use this mode's measured values to reconstruct missing response samples, from sample number `index` on."""
         self._measured.append((index, (self._measured[-1][1] if self._measured else {}) | {mode.name: mode}))
 
     def repair(self, checked: Checked) -> Checked:
@@ -154,7 +155,7 @@ class StandIn:
         self.missing_for[sensor.name] = earlier + (len(row) - 1 - valid.max(initial=-1)) / self._rate
 
     def _count_replaced(self, sensor: str, indices: np.ndarray) -> None:
-        """Add the indices of reconstructed samples to the sensor's last span, or after an interval to a new span."""
+        """Record which of a sensor's samples were reconstructed. Nearby samples are merged into one index range."""
         spans, first, count = self._replaced[sensor], int(indices[0]), 0
         if spans and (first - spans[-1][1] < self._period or len(spans) == _MOST_SPANS):
             first, _, count = spans.pop()
@@ -190,9 +191,10 @@ class StandIn:
 
 
 def _acceleration_filter(mode: Mode, rate: float) -> Recursion:
-    """Return the filter from the base's acceleration to q̈, by the matched z-transform.
+    """Return the filter from the base acceleration to the modal acceleration q̈, by the matched z-transform.
 
-    It has no delay, is exact at the resonance, and is within 0.1 % well below it at ten samples to a cycle.
+    The filter has no delay, and is exact at the resonance. Well below the resonance its error is under 0.1 %, if there
+    are ten samples per cycle of the mode.
     """
     root = 2 * np.pi * mode.frequency / rate * (-mode.damping + 1j * np.sqrt(1 - mode.damping**2))
     pole = np.exp(root)
@@ -218,9 +220,10 @@ def _match(measured: np.ndarray, modelled: np.ndarray, last: _Match) -> _Match:
 
 
 def _fitted(measured: np.ndarray, modelled: np.ndarray, delayed: np.ndarray) -> np.ndarray:
-    """Return the modelled motion with the amplitude and phase of a window's unclipped samples, or NaN if it fits badly.
+    """Fit the modelled motion's amplitude and phase to the unclipped samples. Return it, or NaN if it fits badly.
 
-    `delayed` is the modelled motion one sample earlier. Clipping biases the measured damping, and this fit undoes that.
+    `delayed` is the modelled motion one sample earlier. The fit corrects the model's error due to clipping, which
+    biases the measured damping.
     """
     valid, terms = np.isfinite(measured), np.column_stack([modelled, delayed, np.ones(len(measured))])
     if valid.sum() >= FEWEST_UNCLIPPED:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 @dataclass
 class RunningMean:
-    """A weighted mean, in which older values fade so that the total weight stays at most `memory`."""
+    """A running weighted mean. The weights of older values are reduced, so that their sum never exceeds `memory`."""
 
     memory: float = math.inf
     value: float = 0.0

@@ -35,7 +35,11 @@ _MOST_FORECASTS = 512  # Past forecasts that are kept for the plot.
 
 @dataclass(frozen=True)
 class Projection:
-    """The forecast seconds until each frequency `drop` (in ln f): the 5th, 50th and 95th percentiles."""
+    """The forecast time in seconds until a natural frequency has fallen by each value in `drop`.
+
+    A drop is ln(baseline frequency / frequency). `early`, `median` and `late` are the time's 5th, 50th and 95th
+    percentiles.
+    """
 
     drop: np.ndarray
     early: np.ndarray
@@ -175,10 +179,10 @@ def shortest(countdowns: Iterable[CountdownResult | None]) -> CountdownResult | 
 
 
 def accelerating_since(series: DropSeries, least_rise: float) -> int | None:
-    """Return the index from which the frequency has been falling clearly faster and faster, or None.
+    """Return the index in `series` from which the natural frequency falls at a clearly increasing rate, or None.
 
-    The time since then is split into four quarters of equal damage, and the frequency must fall faster between each
-    pair of quarters than before. A warm-up, a step or a steady drift fails this test.
+    The time since that index is split into four parts of equal damage. The rate of fall from each part to the next must
+    keep rising. A warm-up, a step or a steady drift fails this test.
     """
     age, weight = series.age[1], 1 / series.variance
     sums = np.pad(np.cumsum([weight, weight * series.drop, weight * age], axis=1), ((0, 0), (1, 0)))

@@ -24,9 +24,10 @@ STEADY_FRAMES = 3  #: Frames for which a drive must keep the same detuning from 
 
 
 class RandomAmplitude:
-    """The amplitudes on which a natural frequency may depend under random vibration or shocks.
+    """Tracks the vibration amplitudes that may shift a natural frequency, under random vibration or shocks.
 
-    A nonlinear spring depends on the present response, a joint on its recent mean, and the fixture on the base level.
+    A nonlinear spring's stiffness depends on the present response amplitude, a joint's on the recent mean response
+    amplitude, and the fixture's on the amplitude of the base acceleration.
     """
 
     def __init__(self) -> None:
@@ -82,7 +83,10 @@ class Dwell:
         return abs(travel) > LEAST_TRAVEL and (has_gained or not can_follow)
 
     def resumes(self, earlier: "Dwell") -> bool:
-        """Whether this resonance dwell continues an `earlier` one at the same phase. If so, copy the mode's gain."""
+        """Whether this resonance dwell continues an `earlier` one, with the same phase lag between base and response.
+
+        If so, this dwell takes over the earlier one's value of the mode's gain (participation × mode shape).
+        """
         now, then = self._latest, earlier._latest
         apart = abs(now.pull * then.gain / now.gain - then.pull)
         is_alike = abs(now.phase - then.phase) < PHASE_TURN and apart < DETUNING + PHASE_TURN * abs(then.damping)
@@ -90,7 +94,10 @@ class Dwell:
         return is_alike
 
     def follow(self, seen: FrameEstimate, reading: Reading, settled: float) -> None:
-        """Update the dwell's level (dB) from a frame. After a step, the response settles by `settled` in each frame."""
+        """Update the resonance dwell's estimated excitation level (dB) from one FFT frame.
+
+        `settled` is the fraction of a step in level that the response completes in one frame.
+        """
         self._latest = reading
         base, response = seen.base - self._recent[0], seen.response - self._recent[1]
         is_large = abs(base) > LEVEL_CHANGE and abs(response) > JUMP_RATIO * abs(base) + JUMP_MARGIN

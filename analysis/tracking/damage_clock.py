@@ -34,7 +34,10 @@ class DamageClock:
         self._inflation, self._previous = 1.0, deque[tuple[float, float]](maxlen=2)
 
     def advance(self, power: float, base_power: float, seconds: float) -> None:
-        """Advance the damage-weighted time by `seconds` of shaking, at these mean squares of response and base."""
+        """Add `seconds` of shaking to the damage-weighted time, which runs faster when the response is stronger.
+
+        `power` and `base_power` are the mean-square accelerations of the response and of the base.
+        """
         self.seconds, self._base = self.seconds + seconds, self._base + seconds * base_power
         self.now = [now + seconds * power ** (m / 2) for now, m in zip(self.now, EXPONENTS, strict=True)]
 
@@ -64,7 +67,7 @@ class DamageClock:
         return DropSeries(drop, _CORRELATION * self._inflation / sums[0], age, seconds), time
 
     def rates(self) -> tuple[np.ndarray, float, float]:
-        """Return the rate of damage-weighted time at the present vibration level, for each Paris exponent.
+        """Return how fast the damage-weighted time runs at the present vibration level, for each Paris-law exponent.
 
         Also returns the variance of ln(rate) for a one-second mean, and the seconds averaged. The average goes back as
         long as the level is constant within its confidence intervals (Goldenshluger and Nemirovski, Math. Methods
@@ -87,6 +90,9 @@ class DamageClock:
 
 
 def _scatter(values: np.ndarray, lag: int) -> float:
-    """Return a standard deviation that is robust to steps, from the median difference of values `lag` apart."""
+    """Estimate the noise's standard deviation in `values`, from the median difference of values `lag` places apart.
+
+    A step in the values hardly affects the result.
+    """
     changes = np.abs(values[lag:] - values[:-lag])
     return max(1.05 * float(np.median(changes)), _LEVEL_RIPPLE) if len(changes) else 1.0

@@ -56,7 +56,10 @@ class DropFilter:
         self.thermal = 0.0  #: The change of ln f that is attributed to temperature now.
 
     def advance(self, frames: float, is_steady: bool, is_even: bool) -> None:
-        """Predict the frequency drop `frames` ahead. `is_steady` means a constant level, and `is_even` no bursts."""
+        """Run the Kalman filter's prediction step: advance the estimated frequency drop by `frames` FFT frames.
+
+        `is_steady` means that the excitation level is constant, and `is_even` that it has no bursts or quiet periods.
+        """
         self._is_even, noise = is_steady and is_even, STEADY_RATE_NOISE if is_steady else RATE_NOISE
         if not self.frequency:
             return
@@ -74,7 +77,10 @@ class DropFilter:
         self._knots.pop(curve, None)
 
     def loosen(self, curve: Hashable, level: float) -> None:
-        """Add uncertainty to a frequency-amplitude curve at a new `level` in dB, since a joint may slip there."""
+        """Raise the variance of a learnt curve of natural frequency against amplitude, near the amplitude `level` (dB).
+
+        A joint may slip at an amplitude that it has not had before, and that changes the curve.
+        """
         below = int(level // KNOT_SPACING)
         for knot in {below, below + 1}.intersection(self._knots.get(curve, ())):
             self._filter.add_noise((curve, knot), SLIP_PRIOR**2)
@@ -140,7 +146,11 @@ class DropFilter:
         return {(curve, low): 1 - share, (curve, low + 1): share}
 
     def _extend(self, curve: Hashable, low: int) -> None:
-        """Extend a frequency-amplitude curve as a random walk, until it has the knots `low` and `low + 1`."""
+        """Add points to a piecewise linear curve of frequency against amplitude, to cover one more interval.
+
+        The interval lies between the points numbered `low` and `low + 1`. Each new point starts at its neighbour's
+        value, with a larger variance.
+        """
         known, prior = self._knots[curve], STEADY_SLOPE_PRIOR if self._is_even else SLOPE_PRIOR
         for new in (*range(known.stop, low + 2), *range(known.start - 1, low - 1, -1)):
             step = 1 if new >= known.stop else -1
@@ -154,7 +164,10 @@ class DropFilter:
         self._knots[curve] = known
 
     def _learn_scatter(self, score: float, share: float) -> None:
-        """Adapt the assumed measurement variance to the scatter between successive innovations (`score`)."""
+        """Adapt the Kalman filter's measurement variance to the scatter between its successive prediction errors.
+
+        `score` is the latest prediction error, in standard deviations. `share` is the weight of this update.
+        """
         self._count += 1
         ratio = min((score - self._last_score) ** 2 / 2, _SCATTER_CAP)
         self._inflation *= 1 + share * (ratio - 1) / min(self._count + 2, _SCATTER_FRAMES)

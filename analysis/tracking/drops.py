@@ -58,7 +58,7 @@ class DropWatch:
 
     @property
     def is_quiet(self) -> bool:
-        """Whether the frequency drop is steady and far from its limit, so that not every frame needs analysing."""
+        """Whether the natural frequency is steady and far from its failure limit, so that FFT frames may be skipped."""
         return abs(self.filter.drop) < self._limit / 2 and not self._pending and not self.countdown.is_falling
 
     def add(self, seen: FrameEstimate) -> bool:
@@ -117,7 +117,10 @@ class DropWatch:
         return dwell
 
     def _note_crossing(self, time: float) -> None:
-        """Record when the measured frequency drop, plus one standard error, crossed the limit, by interpolation."""
+        """Record the time, interpolated between frames, at which the frequency drop exceeded its limit.
+
+        One standard error is added to the measured drop before it is compared with the limit.
+        """
         (then, before), alone = self._last, sum(self.filter.observed)
         if alone <= self._limit or time - then > PERSISTENCE + self._hop:
             self._past_since = math.inf

@@ -78,9 +78,10 @@ def free_fit(
 
 @brief_kernel
 def misfit(base: np.ndarray, modal: np.ndarray, ratio: np.ndarray, pole: complex, gain: float) -> float:
-    """Return the error of one mode's equation of motion on a frame's spectra, as a share of the driving power.
+    """Return how badly a mode fits a frame's spectra: the squared residual of its equation of motion.
 
-    The mode has this `pole`, and a `gain` of this size. Its sign, and a delay between the channels, do not matter.
+    The residual is divided by the power of the base excitation. The mode has this `pole` and this `gain` (participation
+    × mode shape). The gain's sign, and a delay between the channels, do not affect the result.
     """
     stiffness, motion, drive, common = pole.real**2 + pole.imag**2, 0.0, 1e-100, 0j
     for j in range(1, len(ratio) - 1):

@@ -42,5 +42,8 @@ class Gain:
 
 
 def margin(mean: RunningMean) -> float:
-    """Return the smallest statistically significant difference from a mean over half-overlapping frames."""
+    """Return how far a value must be from a running `mean` to differ significantly. Infinite with too few data.
+
+    The result allows for the 50 % overlap of the frames that were averaged.
+    """
     return _SIGNIFICANCE * math.sqrt(2 * mean.scatter / mean.weight) if mean.weight >= ESTABLISHED else math.inf

@@ -25,7 +25,11 @@ class Pole(NamedTuple):
 
 
 def joint_fit(base: np.ndarray, response: np.ndarray, ratio: np.ndarray, guesses: list[float]) -> list[Pole]:
-    """Fit one pole for each frequency in `guesses` to a frame's spectra. `ratio` is each line's relative frequency."""
+    """Fit the poles of several close modes together, to one frame's spectra of the `base` and the `response`.
+
+    `guesses` has a starting frequency for each mode, and `ratio` has the frequency of each spectral line. Both are
+    divided by the same nominal frequency.
+    """
     count, middle, span = len(guesses), (ratio[0] + ratio[-1]) / 2, (ratio[-1] - ratio[0]) / 2
     x, roots = (ratio - middle) / span, (np.array(guesses) * (1 + 1j * _FIRST_WIDTH) - middle) / span
     size = np.linalg.norm(base) / len(base) ** 0.5 + 1e-30

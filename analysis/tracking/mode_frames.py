@@ -142,9 +142,9 @@ def _close_modes(mode: Mode, neighbours: list[Mode]) -> list[Mode]:
 
 
 def _scaled_to_probe(model: Model, probe: Probe, columns: list[int], other: Mode) -> Mode:
-    """Return a neighbouring mode, `other`, as the sensors of the tracked mode measure it.
+    """Return a copy of the mode `other`, scaled by how strongly it appears in the tracked mode's measured signal.
 
-    Its participation factor is multiplied by its weight in the tracked mode's acceleration.
+    Only its participation factor is scaled.
     """
     shapes = [other.shape.get(model.sensors[i].name, 0.0) / model.sensors[i].factor for i in columns]
     return replace(other, participation=float(probe.mix[1] @ shapes) * other.participation)

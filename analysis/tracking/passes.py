@@ -58,7 +58,10 @@ class PassFinder:
         return self._close(seen) if _height(seen) < _height(peak) - _AFTER else None
 
     def _close(self, first: FrameEstimate | None) -> Pass | None:
-        """Return the sweep's pass through the resonance, if the frames so far show one. Restart at frame `first`."""
+        """Return the measurement of a sweep through the resonance, or None if the collected frames show no such sweep.
+
+        The frames are then discarded, and a new collection starts with the frame `first`.
+        """
         found, self._peak = self._peak and _measure(list(self._frames), self._peak), first
         self._frames.clear()
         self._frames.extend([first] if first else [])

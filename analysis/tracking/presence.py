@@ -119,11 +119,11 @@ class Presence:
             self._weigh(max(seen.time, self._clock), _SHOWN, self.now)
 
     def was_clear_at(self, frequency: float) -> bool:
-        """Whether the mode has been clearly detected under a sine of this drive frequency."""
+        """Whether the mode has earlier been clearly detected during sine excitation at `frequency` Hz."""
         return round(math.log(frequency) / _DRIVE_STEP) in self._drives
 
     def _weigh(self, time: float, evidence: float, now: float) -> None:
-        """Add `evidence` from `time` to the test statistic, and report a lost resonance if that reaches 1."""
+        """Add to the total evidence that the resonance has vanished, and raise an alarm if the total reaches 1."""
         if time < self._clock or self._shown < _ESTABLISHED or self.lost_at is not None:
             return
         was_missing, self._statistic, self._clock = self._statistic > 0, max(self._statistic + evidence, 0.0), time

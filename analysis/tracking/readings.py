@@ -53,10 +53,11 @@ _RESONANT = 0.7  # The least sine of the phase lag at which a drive is at the re
 
 
 class Reading(NamedTuple):
-    """A mode's frequency and damping, fitted to one frame. `error` is relative for frequency, absolute for damping.
+    """A mode's frequency and damping ratio, fitted to one FFT frame.
 
-    `amplitude` is the squared response amplitude at which the frequency applies. `pull` is the frequency's sensitivity
-    to an assumed gain, d ln(frequency) / d ln(gain): about the fraction by which the mode is above the drive frequency.
+    `error` is both the frequency's relative standard error and the damping ratio's absolute one. `amplitude` is the
+    squared response amplitude at which the frequency applies. `pull` is the frequency's sensitivity to the assumed
+    `gain` (participation × mode shape): d ln(frequency) / d ln(gain).
     """
 
     frequency: float
@@ -95,7 +96,10 @@ class FrameEstimate(NamedTuple):
 
 
 class FrameEstimator:
-    """Estimates one mode from its `frames`, and measures its `gain` where the excitation is broadband."""
+    """Estimates one mode's frequency and damping from FFT frames of the base and response accelerations.
+
+    Under broadband excitation it also measures the mode's `gain`: participation factor × mode shape.
+    """
 
     def __init__(self, model: Model, mode: Mode, frames: ModeFrames, gain: Gain) -> None:
         self.frames, self._mode, self._gain, self._close = frames, mode, gain, frames.close
@@ -176,7 +180,10 @@ class FrameEstimator:
         return near, middle * self._mode.frequency if is_sine else None, rest, stays
 
     def _fit(self, frame: ModeFrame, modal: np.ndarray, last: complex, width: float, spread: float) -> Reading | None:
-        """Fit the mode's frequency, damping and gain to a frame of broadband vibration. `last` is its pole so far."""
+        """Fit the mode's frequency, damping and gain (participation × shape) to a frame of broadband vibration.
+
+        `last` is the previous estimate of the mode's pole.
+        """
         lines, known, place = self.frames.searched, abs(self._gain.value), last.real
         base, ratio = frame.base[lines], self._ratio[lines]
         if self._close:
@@ -225,7 +232,7 @@ class FrameEstimator:
     def _balance(
         self, base: np.ndarray, modal: np.ndarray, lines: slice, place: float, is_sine: bool, is_found: bool
     ) -> Reading | None:
-        """Fit the mode's frequency and damping to these `lines`, taking its gain as known."""
+        """Fit the mode's frequency and damping to the spectral `lines`, with participation × shape held fixed."""
         if len(ratio := self._ratio[lines]) < _SINE_LINES:
             return None
         gain, uncertainty = self._gain.value, self._gain.uncertainty
@@ -267,7 +274,10 @@ def _mean_square(lines: np.ndarray) -> float:
 
 
 def _is_resonance(fit: Pole, ratio: np.ndarray) -> bool:
-    """Whether a fitted pole is well determined, lies within the frequencies `ratio`, and has a plausible damping."""
+    """Whether a fitted pole is a real resonance: accurate, plausibly damped, and inside the fitted frequency range.
+
+    `ratio` holds the frequencies of the fitted spectral lines, in the same unit as the pole.
+    """
     size, is_inside = abs(fit.pole), bool(ratio[2] < fit.pole.real < ratio[-3])
     is_sure = fit.error < _ROUGH * size and fit.gain_error < _ROUGH_GAIN * abs(fit.gain)
     return is_inside and is_sure and -3 * fit.error < fit.pole.imag < _MOST_DAMPING * size

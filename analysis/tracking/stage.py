@@ -98,7 +98,10 @@ class Tracking:
         return max((tracker.locked_until for tracker in self.trackers.values()), default=-math.inf)
 
     def gain_ratios(self) -> dict[str, float]:
-        """Return each mode's ratio of measured to setup participation × shape; 1 unless they clearly differ."""
+        """Return each mode's measured gain divided by its gain in the setup, or 1 if the two do not clearly differ.
+
+        The gain is the participation factor times the mode shape at the sensor.
+        """
         return {name: tracker.gain_ratio for name, tracker in self.trackers.items()}
 
     def modes(self, sweeping: bool) -> dict[str, ModeResult]:

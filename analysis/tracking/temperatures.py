@@ -1,4 +1,4 @@
-"""Turns the measured temperatures into regression terms for their effect on a natural frequency."""
+"""Prepares the measured temperatures as inputs to a regression of the natural frequency on temperature."""
 
 import math
 from collections import deque
@@ -45,7 +45,11 @@ class Temperatures:
             self._history.append(((checked.start + i) / self._rate, self._lagged))
 
     def at(self, time: float) -> Weights:
-        """Return the temperature terms that may explain a change of frequency: the rise, its square, and its lags."""
+        """Return the regression inputs at `time` for the effect of temperature on a natural frequency.
+
+        They are each channel's temperature change since the start, the square of that change, and the differences
+        between low-pass filtered copies of the change and the change itself.
+        """
         if not self._history:
             return {}
         change, *copies = self._lagged_at(time)

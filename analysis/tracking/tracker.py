@@ -161,13 +161,16 @@ class ModeTracker:
         return max(int(_SKIP_SECONDS / self.hop), 1) if self._steady >= _STEADY_FRAMES and self.drops.is_quiet else 1
 
     def _catch_up(self, until: float) -> None:
-        """Test for a lost resonance up to the time `until`, using the short FFT frames and the base's spikes."""
+        """Check whether the resonance has vanished, using the short FFT frames and base shocks up to time `until`."""
         self._take_short_frames(until)
         while self.base_spikes and self.base_spikes[0][0] < until:
             self.presence.add_unanswered_shock(*self.base_spikes.popleft())
 
     def _take_short_frames(self, until: float) -> None:
-        """Test for a lost resonance in the short FFT frames that end by `until`. They give a quicker alarm."""
+        """Check whether the resonance has vanished, in the short FFT frames that end by the time `until`.
+
+        Short frames show a fracture sooner than the long frames that measure the frequency.
+        """
         for estimator in self._estimators[1:]:
             while len(frames := estimator.frames) and (end := frames.time(0) + frames.hop) <= until:
                 if self.presence.lost_at is None:
