@@ -43,7 +43,11 @@ _AT_THE_END = 1.002  # A mission's breakpoint within this factor of an end of th
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """The range of test damage / target damage if the specimen has another `q` or S-N `slope` than assumed."""
+    """How well a tailored test suits a specimen whose quality factor `q` and S-N `slope` are not the assumed ones.
+
+    `least` and `greatest` are the extremes, over natural frequency, of the test's damage divided by the target damage.
+    `rms` is the test level, in g, that this specimen would need.
+    """
 
     q: float
     slope: float
@@ -88,7 +92,7 @@ class TailoredTest(Presentable):
 
     @cached_property
     def sensitivity(self) -> list[Sensitivity]:
-        """How the test's damage compares with the mission's at four other pairs of Q and S-N slope."""
+        """The test's damage relative to its target, for four specimens whose Q or S-N slope is not the assumed one."""
         q, slope, found = self.mission.q, self.mission.slope, []
         frequencies = self.mission.frequency[::3]
         others = [(q, max(slope / 2, 1.0)), (q, min(1.5 * slope, STEEPEST))]
@@ -107,7 +111,8 @@ class TailoredTest(Presentable):
             if missed.any():
                 notes.append(
                     f"The test does {word} damage than the mission by over {100 * _TOLERANCE:.0f} % at "
-                    f"{_ranges(frequency, missed)} Hz; at worst {worst(self.ratio):.2f} times as much."
+                    f"{_ranges(frequency, missed)} Hz. At worst it does {worst(self.ratio):.2f} times the target "
+                    "damage."
                 )
         if (np.abs(self.ratio - 1) > _TOLERANCE).any():
             recorded = any(isinstance(event, Recorded) for event in self.source.events)
@@ -166,7 +171,7 @@ class TailoredTest(Presentable):
         """Return the text of a schedule to be saved in `folder`, with any specimen and S-N curve of the mission."""
         times = "" if self.factor == 1 else f"{self.factor:g} times "
         remark = (
-            f"Equal in damage to {times}a mission of {span(self.mission.duration)}, at Q = "
+            f"This test does the fatigue damage of {times}a mission of {span(self.mission.duration)}, at Q = "
             f"{self.test.q:g} and an S-N slope of {self.test.slope:g}. {self.rms:.4g} g rms."
         )
         return schedule_text(self.psd, self.duration, remark, self.source, folder)
@@ -177,7 +182,7 @@ class TailoredTest(Presentable):
 
 
 def _ranges(frequency: Array, chosen: np.ndarray) -> str:
-    """Return the ranges of frequency in which `chosen` is true, as text such as "20 to 35, 80"."""
+    """Return the frequency ranges in Hz where the mask `chosen` is true, as text such as "20 to 35, 80"."""
     edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
     parts = [" to ".join(dict.fromkeys(f"{frequency[i]:.4g}" for i in (first, stop - 1))) for first, stop in edges]
     return ", ".join(parts[:6]) + ", …" * (len(parts) > 6)
@@ -194,7 +199,10 @@ def _stage(psd: Array, duration: float) -> Stage:
 
 
 def _target_damage(mission: Mission, each: list[ResponseSpectra], test: Stage) -> Array:
-    """Return the narrowband damage that the test must have for its rainflow damage to equal the mission's."""
+    """Return the damage spectrum that the test must reach, as computed by the narrowband formula.
+
+    Mission damage that comes from rainflow counting is corrected for the difference between the two methods.
+    """
     counted = [isinstance(event, Recorded) or bool(event.sines or event.shocks) for event in mission.events]
     share = counted_share(test, each[0].frequency, each[0].q, each[0].slope) if any(counted) else 1.0
     return mission.combine([replace(s, fds=s.fds / share) if c else s for s, c in zip(each, counted, strict=True)]).fds
@@ -210,7 +218,11 @@ def _both_spectra(
 
 
 def _duration_for(test: TailoredTest, ratio: float, statistic: Callable[[Array], Any]) -> float:
-    """Return the test duration at which `statistic`, over frequency, of test peak / mission peak falls to `ratio`."""
+    """Return the duration in seconds that a test needs for its peak response to fall to `ratio` times the mission's.
+
+    A longer test does the same damage at a lower level. `statistic`, such as the median, reduces the peak ratios at all
+    natural frequencies to one number.
+    """
     frequency, slope = test.mission.frequency, test.mission.slope
     duration = max(test.duration, _FEWEST_CYCLES / frequency[0])
     # With time the level falls as a power, and the highest peak grows as √(ln cycles).
@@ -224,7 +236,7 @@ def _duration_for(test: TailoredTest, ratio: float, statistic: Callable[[Array],
 
 
 def _refuse_if_too_short(test: TailoredTest) -> None:
-    """Raise ValueError if the test is so short that its peaks are too high, or its cycles too few."""
+    """Raise ValueError if the test is so short that it would overload the specimen, or have too few load cycles."""
     mission, peak_ratio = test.mission, float(np.median(test.over_test))
     doubling = test.factor * mission.duration / _USUAL_OVER_TEST**mission.slope  # Seconds at which the rms doubles.
     least_for_cycles = _FEWEST_CYCLES / mission.frequency[0]
@@ -244,7 +256,7 @@ def _refuse_if_too_short(test: TailoredTest) -> None:
 
 
 def _corners(mission: Mission) -> list[float]:
-    """Return likely breakpoints in Hz: the corners and ends of the mission's PSDs, and its dwell frequencies."""
+    """Return candidate breakpoints (Hz) for the test PSD, from the mission's PSDs and fixed-frequency sines."""
     found = []
     for table, event in zip(mission.tables.stages, mission.events, strict=True):
         rows = PROFILES[table.profile].psd if table.profile else table.psd or ()

@@ -45,7 +45,10 @@ class TimeProblem(NamedTuple):
 
 @dataclass
 class TimeAxis:
-    """A file's time column and its sample rate (Hz). `problem` says why it gives no rate; `remark` is a warning."""
+    """A file's time column, and the sample rate in Hz that follows from it.
+
+    If the column gives no sample rate, `problem` may say why. `remark` is a warning for the user.
+    """
 
     column: Column
     rate: float | None = None
@@ -131,13 +134,13 @@ def time_axis(column: Column, leading: bool) -> TimeAxis | None:
 
 
 def _without_rate(column: Column, fault: str) -> TimeAxis:
-    """Return the axis of an evenly spaced time column that gives no sample rate, because of the `fault`."""
+    """Return a `TimeAxis` with no sample rate, and a warning that gives the text `fault` as the reason."""
     remark = f"The time column {column.name!r} {fault}, so it gives no sample rate: {GIVE_RATE}."
     return TimeAxis(column, remark=remark, no_rate_cause=f"the time column {column.name!r} {fault}")
 
 
 def _as_time_of_day(times: Column, beside: Iterable[Column]) -> Column | None:
-    """Return times such as `10:01` as hours and minutes, if a column `beside` them has their dates. Otherwise None."""
+    """Combine a column of times such as `10:01` (read as hh:mm) with a column of dates. None if no dates fit."""
     dated = (each for each in beside if each.clock and each.clock.kind == "local date" and each.length >= times.length)
     dates = next((each for each in dated if not (each.head() % DAY).any()), None)
     if not dates or 60 * max(times.head().max(), times.at(times.length - 1)) > DAY:
@@ -146,7 +149,10 @@ def _as_time_of_day(times: Column, beside: Iterable[Column]) -> Column | None:
 
 
 def _ambiguous_times(column: Column, spacing: Spacing) -> TimeProblem:
-    """Return the problem of a column of times such as `0:01`, whose `spacing` was measured as if they were mm:ss."""
+    """Return the `TimeProblem` for a column of times such as `0:01`, which may mean either mm:ss or hh:mm.
+
+    `spacing` holds the column's time step, measured as if the times were mm:ss.
+    """
     cause = f"times such as 0:01 in the column {column.name!r} may be minutes and seconds, or hours and minutes"
     remedy = f"Name the column 'time (mm:ss)' or 'time (hh:mm)', or {SETTLE_RATE}."
     if spacing.problem:
@@ -213,7 +219,10 @@ def sort_columns(
 
 
 def _axes_of(columns: list[Column], position: int, axes: Iterable[int], table: bool) -> list[int]:
-    """Return the indices of the time or frequency columns, among `axes`, that are the x axis of column `position`."""
+    """Return the indices of the time or frequency columns that belong to the data column at index `position`.
+
+    `axes` holds the indices of the candidates.
+    """
     column = columns[position]
     fitting = [i for i in axes if table or columns[i].length == column.length]
     own = [i for i in fitting if columns[i].group == column.group]

@@ -35,10 +35,10 @@ class _Corner:
 
 
 def possible_corners(rows: Sequence[Row]) -> list[np.ndarray]:
-    """Return each breakpoint table [Hz, level] that a specification's rows can mean. Raises ValueError if none.
+    """Return each breakpoint table [Hz, level] that a PSD specification can mean. Raises ValueError if there is none.
 
-    A slope beside a single frequency may lead up to that frequency or away from it. Three conventions are tried: every
-    slope leads up, every slope leads away, and every slope lies on the side that faces the first level.
+    A slope in a row with one frequency may apply below or above that frequency. Three conventions are tried: always
+    below, always above, and always on the side that faces the first row with a level.
     """
     anchor = next((i for i, row in enumerate(rows) if row.levels), 0)
     found: list[np.ndarray] = []

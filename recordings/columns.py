@@ -38,7 +38,7 @@ class Column:
     has_ambiguous_times: bool = False  # Times such as 0:01 were read as mm:ss, but may be hh:mm.
 
     def head(self) -> np.ndarray:
-        """Return the column's first values, enough to judge whether it is an axis, a mask or a spectrum."""
+        """Return the column's first values: enough to detect what it holds, such as times or frequencies."""
         return self.read(0, min(self.length, HEAD))
 
     def at(self, index: int) -> float:
@@ -83,7 +83,7 @@ def column_readers(read_rows: Reader, width: int) -> list[Reader]:
 def matrix_columns(
     name: str, length: int, width: int, read_rows: Reader, names: Sequence[str], rate: float | None
 ) -> list[Column]:
-    """Return a matrix's columns, called `name/1`, `name/2` unless they have `names`. A single column is `name`."""
+    """Split a matrix into `Column` objects, named by `names` or else numbered, as in `acc/1` and `acc/2`."""
     readers = column_readers(read_rows, width)
     if width == 1:
         return [Column(name or "column 1", length, readers[0], sample_rate=rate, group=name.rpartition("/")[0])]
@@ -115,7 +115,10 @@ def rate_of(step: Any, digits: int = 13) -> float | None:
 
 
 def round_rate(rate: float, uncertainty: float) -> float:
-    """Round a sample rate (Hz), or its time step, to as few digits as the relative `uncertainty` allows."""
+    """Return the roundest sample rate (Hz) within the relative `uncertainty` of `rate`.
+
+    A rate counts as round if either the rate itself or its time step has few significant digits.
+    """
     for digits in range(14):
         for candidate in (float(f"{rate:.{digits}e}"), 1 / float(f"{1 / rate:.{max(digits - 1, 0)}e}")):
             if abs(candidate / rate - 1) <= uncertainty:

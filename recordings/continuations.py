@@ -20,9 +20,10 @@ def recordings_with(folder: Path, attribute: str, value: str) -> Iterator[Path]:
 
 
 def later_parts(path: Path, part_id: str) -> list[Path]:
-    """Return the files that continue the recording `part_id`, in its folder or where its `.continued` files point.
+    """Return the files that directly continue the recording at `path`, whose id is `part_id`.
 
-    Of several copies of one file, the largest is returned. If none is found, the paths in the notes are returned.
+    The search covers the recording's folder, and the folders named in the `.continued` files beside it. Of several
+    copies of one file, the largest is returned. If nothing is found, the paths in the `.continued` files are returned.
     """
     noted = [later for _, later in notes_about(path, part_id)]
     folders = dict.fromkeys(each.parent for each in (path, path.resolve(), *noted))
@@ -35,9 +36,9 @@ def later_parts(path: Path, part_id: str) -> list[Path]:
 
 
 def parts_from(path: Path) -> tuple[list[Path], list[Path]]:
-    """Return `path` and its later parts in order, and the continuations of the last one that cannot be followed.
+    """Return two lists: the recording `path` and the files that continue it, in order, and any unusable next files.
 
-    A continuation cannot be followed if it is missing, or if it is one of several.
+    A next file is unusable if it is missing, or if several files continue the same recording.
     """
     parts = [path]
     while isinstance(part_id := root_attribute(parts[-1], "id"), str):
@@ -91,7 +92,10 @@ def _files(folder: Path, *suffixes: str) -> list[Path]:
 
 @lru_cache(maxsize=4096)  # Opening a recording reads the attributes of every other recording in its folder.
 def _read_attribute(path: Path, name: str, _version: tuple[int, ...]) -> object:
-    """Return an HDF5 file's root attribute, or None if unreadable. A new `_version` of the file bypasses the cache."""
+    """Return an attribute of an HDF5 file's root group, or None if it cannot be read.
+
+    The result is cached. `_version` is only part of the cache key, so that a changed file is read again.
+    """
     with suppress(Exception), ExitStack() as resources:
         return plain_value(open_hdf5(path, resources)[0].attrs.get(name))
     return None

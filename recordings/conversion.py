@@ -31,7 +31,10 @@ def check_output(path: Path) -> str:
 
 
 def choose_channels(file: SignalFile, names: Sequence[str]) -> list[Channel]:
-    """Return the named channels or, by default, all channels at the sample rate that has the most samples."""
+    """Return the named channels. With no names, group the channels by sample rate, and return the largest group.
+
+    The largest group is the one with the most samples in total.
+    """
     chosen = list(dict.fromkeys(map(file.find, names)))
     if not chosen:
         by_rate = defaultdict(list)

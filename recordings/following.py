@@ -36,7 +36,10 @@ def _seconds_between(earlier: Clock | None, later: Clock | None) -> float:
 
 
 def _differ(old: bytes, new: bytes) -> bool:
-    """Return whether two fingerprints are of different recordings. A `new` one that is still too short is not."""
+    """Return whether two fingerprints (bytes sampled from the start of a file) come from different files.
+
+    Returns False if `new` is still too short to compare.
+    """
     common = list(zip(old, new, strict=False))
     is_comparable = len(common) >= min(len(old), _FEWEST_COMPARED)
     return is_comparable and sum(a != b for a, b in common) > _MOST_CHANGED * len(common)
@@ -80,7 +83,7 @@ class _Entry:
         return False
 
     def takes_name_of(self, found: "_Entry") -> bool:
-        """Go on under the name of the newly `found` file, if it is this file renamed. Return whether it is."""
+        """If the newly `found` file is this file under a new name, take over its path and return True."""
         assert self.read_at
         # A new file may have the inode of a deleted one, so the size and content must fit too.
         fits = found.signature == self.signature if self.is_done else found.signature[0] >= self.read_at[0]
@@ -103,7 +106,10 @@ class _Entry:
 
 
 def _before_wrap(entries: Iterable[_Entry]) -> set[_Entry]:
-    """Return the files that were written before the names wrapped round, as from 31-01 to 01-02, or log_9 to log."""
+    """Return the files that sort last by name, but are clearly older than all the others.
+
+    This happens when a logger's file names start again, as when the date 31-01 is followed by 01-02.
+    """
     by_name = sorted(entries, key=lambda entry: natural_order(entry.path))
     dated = [(each.signature[1], index) for index, each in enumerate(by_name) if each.signature[0] >= _SMALLEST_DATED]
     cut = max(dated)[1] + 1 if dated else 0  # after the newest file
@@ -142,7 +148,7 @@ class Follower:
         return self._current.path if self._current else self.path
 
     def leave_out(self, paths: Iterable[Path]) -> None:
-        """Take these files as read. Call this before the first poll."""
+        """Mark these files as already read, so that they are skipped. Call this before the first `poll`."""
         self._scan_files()
         for entry in filter(None, map(self._entries.get, paths)):
             entry.is_done, entry.file, entry.read_at = True, None, entry.signature
@@ -178,7 +184,10 @@ class Follower:
                 del self._entries[path]
 
     def _add(self, path: Path, read: dict[int, _Entry]) -> None:
-        """Register a new file. One that was `read` under another name (the key is its inode) is not read again."""
+        """Start to track a new file. If it is only a renamed file, its samples are not read again.
+
+        `read` holds the files that have been read so far, keyed by inode.
+        """
         found = self._entries[path] = _Entry(path, self._selection)
         found.is_replaced()
         if (known := read.get(found.inode)) and (old_path := known.path) != path and known.takes_name_of(found):

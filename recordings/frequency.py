@@ -49,7 +49,7 @@ def rises(values: np.ndarray) -> bool:
 
 
 def falls(frequency: np.ndarray) -> np.ndarray:
-    """Return a mask of the frequencies that are below an earlier one by more than rounding."""
+    """Return a mask of the values in a frequency column that are lower than an earlier value, ignoring rounding."""
     highest = np.maximum.accumulate(frequency)
     return frequency < highest - ROUNDING * np.abs(highest)
 

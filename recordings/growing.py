@@ -180,7 +180,10 @@ class _Text(GrowingFile):
             yield from self._parse([(self._count + 1, self._rest)])
 
     def _is_new_heading(self, text: str) -> bool:
-        """Return whether a line names the table's columns, or states its sample rate, unlike the first heading."""
+        """Return whether a line of a growing text file is a new header that differs from the file's first header.
+
+        Such a line holds column names, or states a different sample rate.
+        """
         if not _WORD.search(text) or text.endswith(tuple(self._heading)):
             return False
         header, cells = self._grid.header, self._grid.split(text.lstrip("#% "))

@@ -121,7 +121,10 @@ def plain_value(value: Any) -> Any:
 def read_rows(
     path: Path, dataset: h5py.Dataset, start: int, stop: int, damaged: Callable[[int, int], None], axis: int = 0
 ) -> np.ndarray:
-    """Return rows `start` to `stop` along `axis` as floats. Unreadable chunks are NaN, and are passed to `damaged`."""
+    """Return the rows `start` to `stop` of an HDF5 dataset, counted along `axis`, as floats.
+
+    The rows of an unreadable chunk are NaN. The callback `damaged` gets the start and stop of each such range.
+    """
     shape, chunks = list(dataset.shape), dataset.chunks
     shape[axis] = stop - start
     out = np.empty(shape, np.result_type(dataset.dtype, np.float32))

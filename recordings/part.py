@@ -36,7 +36,7 @@ _LARGEST_CHUNK = 2**26  # bytes; far more than the recorder writes
 
 
 def event_key(event: dict[str, Any]) -> str:
-    """Return an event's key: its time, kind and channel. In a recording, the latest event with a key is valid."""
+    """Return a key made of an event's time, kind and channel. A later event replaces one with the same key."""
     return repr((float(event["time"]), event["kind"], event.get("channel")))
 
 

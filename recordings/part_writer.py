@@ -64,7 +64,7 @@ class PartWriter:
 
     @classmethod
     def add_to_closed(cls, path: Path, recording_id: str, event: dict[str, Any]) -> None:
-        """Add an event to a recording that has been closed. A crash meanwhile leaves the file valid."""
+        """Add an event to a closed recording. The file stays valid even if the program crashes during the write."""
         with closing(cls(StagedFile(path, new=False), "r+")) as writer:
             events = writer._file.get("events")
             if plain_value(writer._file.attrs.get("id")) != recording_id or not isinstance(events, h5py.Dataset):

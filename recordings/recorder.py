@@ -237,7 +237,10 @@ class Recorder:
 
 
 def _chunk_frames(most: float, width: int) -> int:
-    """Return the frames in an HDF5 chunk: up to `most`, and such that chunk and checksum fill whole disk pages."""
+    """Return the number of frames (one sample of each of `width` channels) to store in each HDF5 chunk.
+
+    The number is limited to `most`, and chosen so that a large chunk and its checksum fill whole disk pages.
+    """
     size = int(min(most * width * 4, _MAX_CHUNK_BYTES))
     if size >= PAGE:
         size -= size % PAGE + CHECKSUM_BYTES

@@ -66,7 +66,7 @@ class SignalFile:
             self.warnings.append(message)
 
     def why_no_rate(self, channel: Channel) -> str:
-        """Return the sentence that the file lacks the sample rate of `channel`, with the cause if one is known."""
+        """Return a message that says that the file gives no sample rate for `channel`, and why, if that is known."""
         cause = self.no_rate_causes.get(channel.name)
         return f"{self.path} does not give its sample rate{f': {cause}' if cause else ''}."
 
@@ -126,7 +126,10 @@ class SignalFile:
 
 
 def find_name(path: Path, what: str, name: str, known: Sequence[tuple[str, str | None]]) -> int:
-    """Return the index of `name` among (name, unit) pairs: exact, or else ignoring case, spaces, unit and group."""
+    """Return the index of `name` in `known`, a list of (name, unit) pairs. Raises `FileError` unless one pair matches.
+
+    If there is no exact match, letter case, spaces, a unit in the name and a prefix such as `group/` are ignored.
+    """
     names = [each for each, _ in known]
     if name in names:
         return names.index(name)

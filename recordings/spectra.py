@@ -74,7 +74,7 @@ def spectra_in(source: Source) -> list[Spectrum]:
 
 
 def _refuse_unlabelled_axis(source: Source, spectra: list[Spectrum]) -> None:
-    """Refuse a table like `5, 0.01, 10, 0.002`, whose third column may be either a PSD or a second frequency axis."""
+    """Refuse a table with rows like `5, 0.01, 10, 0.002`, whose third column may hold PSD levels or frequencies."""
     for before, middle, after in zip(spectra, spectra[1:], spectra[2:], strict=False):
         same_axis = before.axis == middle.axis == after.axis
         unlike = middle.values[-1] > _FREQUENCIES_OVER_LEVELS * max(before.values.max(), after.values.max())

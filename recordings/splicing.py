@@ -91,7 +91,10 @@ def append_files(files: Sequence[SignalFile], names: Sequence[str] = (), align: 
 
 
 def _whole_file_segment(file: SignalFile, wanted: list[Channel], first: SignalFile, names: Sequence[str]) -> _Segment:
-    """Return all of `file` as a segment to append. Raises `FileError` if its channels do not match `wanted`."""
+    """Return a whole file as one segment of a joined signal.
+
+    Raises `FileError` unless the file has the `wanted` channels, with the same sample rate and convertible units.
+    """
     channels = wanted if file is first else choose_channels(file, [channel.name for channel in wanted])
     if not names and (extra := [c.name for c in file.channels if c not in channels and not first.has(c.name)]):
         file.warn(f"Left out the channels {listing(extra)}, which {first.path.name} does not have.")
@@ -127,7 +130,10 @@ def _start_times(segments: list[_Segment]) -> list[float] | None:
 
 
 def _place_by_clock(segments: list[_Segment], intervals: list[float], notes: list[str]) -> list[int]:
-    """Position consecutive files by the `intervals` (s) between their starts. Returns the sample after each pause."""
+    """Set where each file starts in the joined signal, from the `intervals` in seconds between the files' starts.
+
+    Returns the index of the first sample after each pause that is too long to be filled with NaN.
+    """
     rate, pauses = segments[0].channels[0].sample_rate or 0.0, []
     longest = max(_LONGEST_GAP, sum(segment.stop for segment in segments))
     for (earlier, later), elapsed in zip(pairwise(segments), intervals, strict=True):

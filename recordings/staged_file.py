@@ -95,7 +95,7 @@ class StagedFile(io.RawIOBase):
         self._staged = {}
 
     def watch_for(self, text: bytes) -> None:
-        """Remember where the unique `text` is in the file, to detect later whether another program overwrote it."""
+        """Remember where `text` is in the file. If other bytes appear there later, the file has been overwritten."""
         self._expected[self.file.read_at(0, self.file.size).index(text)] = text
 
     def interference(self) -> Literal["changed", "gone"] | None:

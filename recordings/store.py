@@ -76,7 +76,10 @@ class Store:
         return event | {"time": event["time"] - self._first / self._attributes["sample_rate"]}
 
     def flush(self, to_the_end: bool = False, patience: float | None = None) -> bool:
-        """Write the buffered chunks and events, and return whether that worked. `to_the_end` finishes the recording."""
+        """Write the buffered chunks of samples and the events to the file, and return whether that worked.
+
+        If `to_the_end` is true, the last, incomplete chunk is written too, and the recording is marked as closed.
+        """
         try:
             if not self._check_file():
                 return False
@@ -98,7 +101,10 @@ class Store:
             self._writer.disk.sync()
 
     def read(self, start: int, stop: int, is_open: bool) -> np.ndarray:
-        """Return recorded frames from `start` on. May end before `stop`, as one call reads only one file or buffer."""
+        """Return the recording's frames from index `start` up to `stop`, or fewer if they are stored in two places.
+
+        One call reads from only one file, or only from the buffer in memory.
+        """
         if start >= self.recent.start:
             return self.recent.read(start, stop)
         stop = min(stop, self.recent.start)
@@ -145,7 +151,10 @@ class Store:
         return len(self._unwritten)
 
     def _check_file(self) -> bool:
-        """Start recovery if another program changed or removed the recording. Returns False while it is restored."""
+        """Start recovery if another program changed or removed the recording's file.
+
+        Returns whether writing can go on. It cannot while a removed file is still being restored.
+        """
         if self._restoring:
             return self._finish_restoring(self._restoring)
         if not (interference := self._writer.disk.interference()):
@@ -201,7 +210,11 @@ class Store:
         return False
 
     def _continue_in_new_file(self, cause: str, whole: bool, is_fault: bool = True) -> None:
-        """Continue the recording in a new file. Unless the old file is `whole`, the buffered samples are rewritten."""
+        """Continue the recording in a new file.
+
+        `whole` is true if the old file is intact. If it is not, the samples still in memory are also written to the new
+        file.
+        """
         if self._kept is None:
             raise RecordingError(f"{cause} Close that program, and run the command again.")
         self._count_unwritten_events()
@@ -230,7 +243,10 @@ class Store:
         self.troubles.append(Trouble(f"{cause} The recording continues in {self.path}, {outcome}", is_fault))
 
     def _free_names(self) -> list[Path]:
-        """Return two unused paths to continue the recording: in its folder and, for a full disk, the temporary one."""
+        """Return two unused paths for the recording's next file: one in its own folder, one in the temporary folder.
+
+        The second is for when the first cannot be written, as on a full disk.
+        """
 
         def free(folder: Path) -> Path:
             names = itertools.chain([self.path.name], (f"{self._stem}-{n}.h5" for n in itertools.count(2)))

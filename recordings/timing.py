@@ -45,7 +45,7 @@ class DroppedSamples:
     step: float
 
     def restore(self, column: Column, is_time: bool = False) -> Column:
-        """Return the column with NaN for each dropped sample or, if it `is_time`, with that sample's time."""
+        """Return the column with the dropped samples put back: as NaN or, in a time column (`is_time`), as times."""
         lost = np.append(0, np.cumsum(self.missing))
         resumes, ends = self.rows + lost[1:], np.append(self.rows, column.length)
 
@@ -137,7 +137,10 @@ def find_jumps(times: np.ndarray, step: float, jitter: float) -> np.ndarray:
 
 
 def find_rate_change(times: np.ndarray, step: float, jitter: float) -> int | None:
-    """Return a row shortly before a time column leaves its `step` for good, or None. Jumps are no change."""
+    """Return the index of a row shortly before a time column's step changes permanently, or None if it does not.
+
+    A single jump in time does not count as a change of step.
+    """
     allowed = _RATE_CHANGE * _RATE_ROWS * step + 2 * jitter + _printed_resolution(np.nan_to_num(times)).max()
     is_off = np.abs(np.diff(times[::_RATE_ROWS]) - _RATE_ROWS * step) > allowed
     is_off &= ~np.isin(np.arange(len(is_off)), (find_jumps(times, step, jitter) - 1) // _RATE_ROWS)
@@ -146,7 +149,10 @@ def find_rate_change(times: np.ndarray, step: float, jitter: float) -> int | Non
 
 
 def find_dropped_samples(time: Column) -> DroppedSamples | None:
-    """Return the samples that a time column skips, or None unless it is even apart from a few forward jumps."""
+    """Return the positions and numbers of the samples that are missing from a time column.
+
+    Returns None if none are missing, or if the column is uneven in any way other than a few forward jumps.
+    """
     rough = typical_step(time)
     rows, spans = [], []
     for start, values in _overlapping_blocks(time) if rough > 0 else ():

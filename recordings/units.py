@@ -12,7 +12,10 @@ Quantity = Literal["acceleration", "stress", "strain"]
 
 @dataclass(frozen=True)
 class Unit:
-    """A unit of acceleration, stress or strain. `factor` converts to m/s², MPa or m/m, or to their square per Hz."""
+    """A unit of acceleration, stress or strain, or of a PSD of one of these.
+
+    Multiplying by `factor` converts a value to m/s², MPa or m/m, or a PSD to the square of that unit per Hz.
+    """
 
     symbol: str
     quantity: Quantity

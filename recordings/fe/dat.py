@@ -52,7 +52,11 @@ def trusted_participation(
     linear_bricks: bool,
     notes: list[str],
 ) -> np.ndarray:
-    """Return CalculiX's `printed` participation factors or, if they are wrong, those from the reaction forces."""
+    """Return the modal participation factors to use for a CalculiX result.
+
+    These are the factors from the .dat file (`printed`). If those are missing or wrong, the factors computed from the
+    reaction forces (`balanced`) are used.
+    """
     if printed is None:
         return balanced
     if not linear_bricks:  # The .frd does not tell C3D8I from other bricks of eight nodes.
@@ -78,7 +82,10 @@ def trusted_participation(
 
 
 def _fits_c3d8i_error(shares: np.ndarray) -> bool:
-    """Return whether `shares` (true over printed participation factors) fit CalculiX's error for C3D8I elements."""
+    """Return whether CalculiX's known error for C3D8I elements explains why two sets of participation factors differ.
+
+    `shares` holds the factors from the reaction forces, divided by the factors in the .dat file.
+    """
     possible = (shares > (1 - _AGREE) / 3) & (shares < 1 + _AGREE)
     is_common = len(shares) > 1 and np.ptp(shares) < _AGREE
     return bool(possible.all() and (shares.min() < (1 + _AGREE) / 3 or is_common))

@@ -59,7 +59,7 @@ def _column(table: Table, pattern: str) -> int | None:
 
 
 def named_columns(table: Table) -> dict[str, int]:
-    """Return the index of each column that says what an FE table's rows describe, such as "node" and "mode"."""
+    """Return {name: column index} for the columns that identify an FE table's rows, such as "node" and "mode"."""
     return {name: found for name, pattern in _NAMES.items() if (found := _column(table, pattern)) is not None}
 
 
@@ -91,7 +91,10 @@ def vector_in(table: Table, name: str) -> np.ndarray | None:
 
 
 def row_keys(table: Table, columns: dict[str, int], modes: list[int]) -> list[Key]:
-    """Return what each row of an FE table describes, such as ("PART-1 SPOS node", 7). `modes` has each row's mode."""
+    """Return the node or element of each row of an FE table, as (label, number), such as ("PART-1 node", 7).
+
+    `modes` holds each row's mode number. A node or element that is repeated within a mode gets a different label.
+    """
     noun = "node" if "node" in columns else "element"
     numbers = table.numbers(columns[noun])
     if len(bad := np.flatnonzero(~(np.abs(numbers) < _LARGEST_NUMBER) | (numbers != np.round(numbers)))):
@@ -151,7 +154,7 @@ class _MergedTables:
                     self._fields[name, 0 if name == "position" else mode].append((table.path, rows[own], values[own]))
 
     def _check_frequencies(self, table: Table, modes: np.ndarray, frequencies: np.ndarray) -> None:
-        """Refuse a mode number 0 that is a real mode, and a mode number that has two different frequencies."""
+        """Raise `FileError` if an FE table gives a natural frequency to mode 0, or two frequencies to one mode."""
         known = dict(self._of_modes["frequency"])
         for mode, frequency in np.unique(np.column_stack([modes, frequencies])[frequencies > 0], axis=0):
             if not mode:
@@ -194,7 +197,10 @@ class _MergedTables:
         return np.array([numbers[text] for text in texts])
 
     def _row_indices(self, table: Table, columns: dict[str, int], modes: np.ndarray) -> np.ndarray:
-        """Return the index in the merged FE result of each row of an exported table. A repeated node gets a new row."""
+        """Map each row of an exported FE table to its row index in the result that merges all the tables.
+
+        A node that occurs twice within one mode gets two rows in the result.
+        """
         rows = [self._rows.setdefault(key, len(self._rows)) for key in row_keys(table, columns, modes.tolist())]
         parts = table.texts(columns["part"]) if "part" in columns else [""] * len(table)
         self._instances.update(zip(rows, parts, strict=True))

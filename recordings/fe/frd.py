@@ -215,7 +215,7 @@ class _Reader:
 
 
 def _numbers(cells: np.ndarray) -> np.ndarray:
-    """Parse an array of 12-character numbers. The usual form "%12.5E" is computed from its digits, for speed."""
+    """Convert an array of 12-character text fields to floats, with a fast path for the usual format "%12.5E"."""
     characters = np.ascontiguousarray(cells).view(np.uint8).reshape(-1, 12).T
     digits = characters[[1, 3, 4, 5, 6, 7, 10, 11]] - np.uint8(ord("0"))
     if digits.max() > 9 or (characters[2] != ord(".")).any() or (characters[8] != ord("E")).any():

@@ -25,7 +25,10 @@ _FACES = {
 
 
 def outer_faces(cells: Cells) -> np.ndarray:
-    """Return the faces that belong to one element only, as faces × 4 node rows. A triangle repeats a corner."""
+    """Return an FE mesh's outer faces: those that belong to only one element.
+
+    Each row of the result holds the node indices of a face's four corners. A triangular face repeats one corner.
+    """
     found = [cells[shape][:, [*map(int, face)]] for shape in cells for face in _FACES.get(shape, ())]
     if not found:
         return np.empty((0, 4), int)

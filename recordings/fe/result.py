@@ -72,11 +72,17 @@ class ModalResult:
 
 
 def from_reactions(reactions: np.ndarray, frequencies: np.ndarray, masses: np.ndarray) -> np.ndarray:
-    """Return the participation factors Γ from each mode's summed reaction forces (modes × 3): ΣR = −ω²·φᵀMd."""
+    """Return the modal participation factors (modes × 3), computed from each mode's total reaction force.
+
+    Each factor is −reaction / (ω² · modal mass), where ω is the natural frequency in rad/s.
+    """
     return -reactions / ((2 * np.pi * frequencies) ** 2 * masses)[:, None]
 
 
 def presumed_masses(displacements: list[np.ndarray]) -> np.ndarray:
-    """Return the modal masses for a file that has none: 1, or NaN if the modes are normalised to a peak of 1."""
+    """Return the modal masses to assume if an FE result file gives none.
+
+    They are 1, as for mass-normalised modes. They are NaN (unknown) if a mode's largest displacement is exactly 1.
+    """
     peaks = [(np.abs(u).max(), np.linalg.norm(u, axis=1).max()) for u in map(np.nan_to_num, displacements)]
     return np.full(len(peaks), np.nan if np.isclose(peaks, 1, rtol=_UNIT_PEAK).any() else 1.0)

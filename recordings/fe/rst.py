@@ -66,6 +66,6 @@ def _read(path: Path, file: Any) -> ModalResult:
 
 
 def _cells(grid: Any, nodes: np.ndarray) -> Cells:
-    """Return an Ansys mesh's elements by shape, each as the indices in `nodes` of its corners."""
+    """Return an Ansys mesh's elements, grouped by shape. Each element is a row of its corner nodes' indices."""
     rows, found = np.searchsorted(nodes, grid.point_data["ansys_node_num"]), grid.cells_dict
     return {shape: rows[found[number]] for shape, (number, _) in SHAPES.items() if number in found}

@@ -37,9 +37,11 @@ def auto_spectra(source: Source, name: str, array: np.ndarray) -> np.ndarray | N
 
 
 def set_spectra_apart(source: Source, complex_lengths: set[int], line_spacing: float | None) -> None:
-    """Give each spectrum among a file's arrays a frequency column, or drop it, so that none is read as a time signal.
+    """Keep the spectra among a file's arrays from being read as time signals.
 
-    A short array with the length of a complex array (`complex_lengths`) is a spectrum too. `line_spacing` is in Hz.
+    Each spectrum gets a frequency column, or is left out. An array also counts as a spectrum if it is shorter than the
+    longest array, and as long as one of the complex arrays (`complex_lengths`). `line_spacing` is the frequency step in
+    Hz.
     """
     longest = max((column.length for column in source.columns), default=0)
     served = {column.length for column in source.columns if is_frequency(column)}

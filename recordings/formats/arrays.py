@@ -37,7 +37,7 @@ Attributes = Mapping[str, Any]  # an array's attributes, or the scalar variables
 
 
 def stated_rate(source: Source, attributes: Attributes) -> float | None:
-    """Return the sample rate in Hz that `attributes` give, as a rate or a time step. None if they disagree."""
+    """Return the sample rate in Hz from attributes that state a rate or a time step. None if absent or in conflict."""
     units = {plain(key).removesuffix("s"): str(value) for key, value in attributes.items() if "unit" in key.lower()}
     for rates, steps in ((_RATES, _STEPS), (_VAGUE_RATES, _VAGUE_STEPS)):
         found: dict[str, float] = {}
@@ -62,7 +62,7 @@ def stated_units(attributes: Attributes, count: int) -> list[str]:
 
 
 def flag_raw_counts(source: Source, name: str, columns: list[Column], own: Attributes, *inherited: Attributes) -> None:
-    """Give the `columns` of an integer array the unit of raw counts, if its attributes hold an unapplied scale."""
+    """Mark an integer array's columns as raw ADC counts, and warn, if its scale attribute is not understood."""
     certain = (positive(value) for each in (own, *inherited) for value in _matching(each, _CERTAIN_SCALE))
     scales = [*_matching(own, _SCALE), *filter(None, certain)]
     signals = [column for column in columns if not is_axis_array(column.name)]
@@ -135,7 +135,7 @@ def add_variables(source: Source, variables: Mapping[str, Any]) -> None:
 
 
 def finish_arrays(source: Source, complex_lengths: set[int], attributes_of: AttributesOf) -> None:
-    """Finish reading a file of arrays: name Testlab and Rattlesnake channels, apply masks, and identify spectra."""
+    """Finish reading a file of arrays: set the channel names, replace invalid samples by NaN, and identify spectra."""
     describe_exports(source, attributes_of)
     apply_masks(source)
     line_spacing = next(filter(None, map(positive, _matching(attributes_of(""), _LINE_SPACING))), None)

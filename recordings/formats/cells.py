@@ -195,7 +195,10 @@ class TimeStamps:
         return clock + self._wrapped + float("0." + (fraction or "0"))
 
     def _days_since_first(self, text: str) -> int:
-        """Return the days since the column's first date. 01/02 is read in whichever order gives the nearer date."""
+        """Return the number of days from the column's first date to the date in `text`.
+
+        An ambiguous date such as 01/02 is read as day/month or month/day, whichever gives fewer days.
+        """
         days = _day_numbers(text)
         self._first_days = self._first_days or days
         return min((days[form] - first for form, first in self._first_days.items() if form in days), key=abs)

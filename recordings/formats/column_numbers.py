@@ -11,7 +11,7 @@ _FEWEST_CONVINCING = 3  # Two values such as 0, 1 may well be data. Three in seq
 
 
 def take_column_numbers(rows: list[Row]) -> str | None:
-    """Empty the row of `rows` that numbers the columns, if any. Returns a warning if that row could also be data."""
+    """Clear a table's row of column numbers, such as `1,2,3`, if any. Returns a warning if the row may be data."""
     filled = {i: [cell.strip() for cell in row] for i, row in enumerate(rows) if not is_filler(row)}
     follows_heading = True
     for index, row in list(filled.items())[:_MOST_HEADER_ROWS]:
@@ -26,7 +26,10 @@ def take_column_numbers(rows: list[Row]) -> str | None:
 
 
 def _judge(row: Row, below: list[Row]) -> tuple[bool, str | None]:
-    """Return whether a `row` that counts up is column numbers rather than data like the rows `below`, and a warning."""
+    """Decide whether a row such as `1,2,3` holds column numbers rather than data, by comparing it with the rows below.
+
+    Returns the decision, and a warning if the decision is uncertain.
+    """
     if not any(is_number(cell) for cells in below for cell in cells):
         return False, None
     is_accounting = any(cell[:1] == "(" and is_number(cell) for cells in below for cell in cells)
@@ -46,7 +49,10 @@ def _judge(row: Row, below: list[Row]) -> tuple[bool, str | None]:
 
 
 def _counts_up(row: Row) -> bool:
-    """Return whether a row's cells count up from 0 or 1, all in one form. A single cell needs brackets."""
+    """Return whether a row's cells are consecutive integers from 0 or 1, written alike, such as `(1),(2),(3)`.
+
+    A row with only one cell must be `(1)` or `[1]`.
+    """
     if not re.fullmatch(r"\W?[01]\W?", row[0]):
         return False
     cells, first = [cell for cell in row if cell], int("1" in row[0])

@@ -65,7 +65,7 @@ def _scaled(column: Column, factor: float, offset: float) -> Callable[[int, int]
 
 
 def _rattlesnake(source: Source, table: Mapping[str, Any]) -> None:
-    """Name the columns of a Rattlesnake stream's `time_data` matrices from its channel `table`."""
+    """Set the channel names and units of a file from the Rattlesnake vibration controller, using its channel table."""
     nodes, directions, units = (_as_list(table.get(key)) for key in ("node_number", "node_direction", "unit"))
     if not len(nodes) == len(directions) == len(units) > 0:
         return

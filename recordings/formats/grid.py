@@ -58,7 +58,7 @@ class Grid:
 
 
 def with_zeros(cells: Row) -> Row:
-    """Return a row's cells with "0" for each padded dash, which is how the accounting format shows zero."""
+    """Replace each cell such as ` - ` by "0". Excel's accounting number format shows zero as such a dash."""
     return ["0" if _ACCOUNTING_ZERO.fullmatch(cell) else cell for cell in cells]
 
 

@@ -22,7 +22,7 @@ def side_by_side_starts(heading: Row, data: list[Row], width: int) -> list[int]:
 
 
 def names_from_above(names: Row, units: list[str | None], above: list[Row], axes: list[int], used: list[int]) -> Row:
-    """Return a table's column names. If `names` has duplicates, they come from the nearest heading row `above`.
+    """Return a table's column names, using a heading row above them to tell duplicate names apart.
 
     `used` lists the columns that hold numbers. `axes` lists the time or frequency columns of tables that stand side by
     side; these columns get no name.
@@ -48,7 +48,10 @@ def _is_axis(name: str, unit: str | None) -> bool:
 
 
 def _with_merged_headings(heading: Row, names: Row, values: list[int]) -> Row:
-    """Return a table's column names, with the merged `heading` above prefixed to the columns indexed by `values`."""
+    """Return a table's column names, each prefixed with the heading that spans its column in the row above.
+
+    Only the columns whose indices are in `values` are renamed.
+    """
     starts = [max((j for j, cell in enumerate(heading[: i + 1]) if cell), default=0) for i in values]
     found = list(names)
     for i, start in zip(values, starts, strict=True):

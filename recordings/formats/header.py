@@ -148,7 +148,10 @@ def _take_typed_units(rows: list[Row]) -> dict[int, str]:
 
 
 def _lined_up(names: Row, units: Row, data: list[Row], width: int) -> tuple[Row, Row, str | None]:
-    """Align a header's names and units with the data columns, if one is extra or missing. Also returns any warning."""
+    """Align a header's names and units with the data columns, if the header has one cell too many or too few.
+
+    Returns the names, the units, and a warning if the alignment is uncertain.
+    """
     count = max((i + 1 for i, name in enumerate(names) if name), default=0)
     cells = max(map(len, data), default=0)
     if len(units) > width and any(units[width:]) and not is_unit(units[0]):
@@ -187,7 +190,7 @@ def _first_clean_row(rows: list[Row], kinds: list[str]) -> int:
         return any(cell == kind for cell, kind in found) and all(cell in (kind, "blank") for cell, kind in found)
 
     def is_title(i: int) -> bool:
-        """Return whether row `i` is a title with a number in it: narrower than the table, and above its names."""
+        """Return whether row `i` is a title above the table, although it contains a number as data rows do."""
         below = [row for row in rows[i + 1 : min(i + _ROWS_BELOW_TITLE, clean[-1])] if not is_filler(row)]
         if "text" in kinds:
             named = [row for row in rows[:i] + below if _filled(row) >= len(kinds) and not any(map(is_number, row))]
@@ -243,7 +246,10 @@ def _choose_labels(rows: list[Row], labels: dict[int, Row], has_text: bool, widt
 
 
 def _is_setting(cell: str) -> bool:
-    """Return whether a cell is a metadata value, as in `Time, 10:00`, rather than a column name, as in `Time, 1, 2`."""
+    """Return whether a header cell looks like a setting's value, such as `10:00`, rather than a column name.
+
+    A plain integer is not taken as a value, since columns may be named `1`, `2` and so on.
+    """
     return kind_of(cell) in _VALUES and not cell.isdigit()
 
 

@@ -125,7 +125,10 @@ def _imc(library: Any, path: Path, dump: Dump) -> None:
 
 
 def _imc_sample_bytes(path: Path) -> int:
-    """Return the bytes of samples in an imc file. Raises if it is truncated: imctermite would read stray memory."""
+    """Return the size in bytes of the sample data in an imc data logger's file.
+
+    Raises EOFError if the file is truncated, since the library imctermite would read beyond the end of its buffer.
+    """
     data, position, stored = path.read_bytes(), 0, 0
     while key := _IMC_KEY.search(data, position):
         position = key.end() + int(key[2])

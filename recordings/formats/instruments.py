@@ -59,7 +59,7 @@ def load(source: Source) -> None:
 
 
 def _restore_lost_samples(source: Source, time_readers: list[Reader]) -> None:
-    """Turn a channel's pauses into gaps if another channel of its rate ran on, so that both stay simultaneous."""
+    """Insert NaN where one channel paused but another with the same sample rate did not, to keep them aligned."""
     patterns = {(column.sample_rate, tuple(column.seams)) for column in source.columns}
     patterns_at = Counter(rate for rate, _ in patterns)
     for index, (column, times) in enumerate(zip(source.columns, time_readers, strict=True)):

@@ -32,7 +32,10 @@ def split_unit(label: str) -> tuple[str, str | None]:
 
 
 def unit_among_words(label: str) -> str | None:
-    """Return the unit inside a label such as `Stress (ksi) gauge 2` or `stress_MPa`, or None, as for `point G`."""
+    """Return the unit in a column label, such as `ksi` in `Stress (ksi) gauge 2`, or None if it has none.
+
+    A word that only looks like a unit, such as the G in `point G`, is not taken as one.
+    """
     for match in _INNER_BRACKETS.finditer(label):
         unit = (match[1] or match[2]).strip()
         if is_unit(unit) and (len(unit) > 1 or unit in "gsVN%"):

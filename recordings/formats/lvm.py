@@ -71,7 +71,7 @@ def _read_header(source: Source, lines: Iterator[Line], delimiter: str) -> Field
 
 
 def _with_x_value(cells: list[str]) -> list[str]:
-    """Restore the `X_Value` that some programs leave out at the start of the row of channel names."""
+    """Name an LVM file's first (time or frequency) column `X_Value`, as LabVIEW does, if its heading is empty."""
     return ["X_Value", *cells[1:]] if not cells[0] and "text" in map(kind_of, cells[1:2]) else cells
 
 
@@ -136,7 +136,10 @@ def _start(fields: Fields, index: int) -> Clock | None:
 
 
 def _times_between(before: Fields, now: Fields) -> list[float]:
-    """Return up to two values for the seconds between two LVM segments' starts: from the time stamps, and from X0."""
+    """Return up to two estimates of the seconds between the starts of two segments of a LabVIEW (LVM) file.
+
+    One comes from the segments' time stamps, and one from their header field X0, the time of the first sample.
+    """
     times = []
     if (earlier := _start(before, 1)) and (later := _start(now, 1)):
         times.append(later.seconds - earlier.seconds)
@@ -146,14 +149,18 @@ def _times_between(before: Fields, now: Fields) -> list[float]:
 
 
 def _has_pause(fields: Fields, times: list[float], rows: int) -> bool:
-    """Return whether the start `times` show a pause after an LVM segment of `rows` samples with a known time step."""
+    """Return whether there is a pause or an overlap between a segment of an LVM file and the next segment.
+
+    `fields` is the first segment's header, and `rows` its number of samples. `times` holds estimates of the seconds
+    between the two segments' starts. Returns False if the time step is unknown.
+    """
     steps = [positive(cell.replace(",", ".")) for cell in fields.get("Delta_X", [])[1:]]
     step = min(filter(None, steps), default=1.0)
     return step != 1 and any(has_gap_or_overlap(time, rows, step, _STEP_ROUNDING / step) for time in times)
 
 
 def _describe(source: Source, columns: list[Column], fields: Fields) -> None:
-    """Give the columns their roles, units and sample rates from the LVM header."""
+    """Set each column's role (time, frequency or signal), unit and sample rate from a LabVIEW (LVM) file's header."""
     cell = partial(_cell, fields)
     for index, column in enumerate(columns):
         spectral = cell("X_Dimension", max(index, 1)).lower() == "frequency"
@@ -173,7 +180,10 @@ def _describe(source: Source, columns: list[Column], fields: Fields) -> None:
 
 
 def _compare_time_channel(source: Source, columns: list[Column]) -> None:
-    """Use a channel called time as the time axis if Delta_X gives no rate. Otherwise warn if the two disagree."""
+    """Use an LVM file's channel named "time" as the time axis, if the header gives no time step (Delta_X).
+
+    If the header does give a time step, warn when the channel disagrees with it.
+    """
     signals = [column for column in columns if column.role == "signal" and column.length]
     clock = next((column for column in signals if is_time_name(column.name)), None)
     if clock is None:

@@ -25,7 +25,10 @@ OVERALL = re.compile(rf"\b(?:{_OVERALL})\b(?!\S*/)", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Cell:
-    """A cell of a printed PSD specification: a number, a range, or a slope in dB per `octaves` octaves."""
+    """A parsed cell of a PSD specification table: a number, a range or a slope.
+
+    For a slope, `octaves` is the number of octaves over which the level changes by the given dB: 1 for dB/octave.
+    """
 
     numbers: tuple[str, ...]
     unit: str = ""
@@ -52,7 +55,7 @@ def octaves_in(text: str) -> float:
 
 
 def overall_values(text: str) -> list[tuple[str, str]]:
-    """Return the numbers in `Overall 14.1 Grms 10.0 Grms`, each with its unit or ""."""
+    """Return the (number, unit) pairs in a statement of a PSD's overall rms, such as `Overall 14.1 Grms`."""
     bare = re.sub(rf"(?i)\(?{_NUMBER} ?(Hz)? ?{_TO} ?{_NUMBER} ?k?Hz\)?", "", text[:_LONGEST_OVERALL])
     named = re.search(r"\b(g)[ _-]?rms|[(\[](.+?)[ ,]*(?:rms)?[)\]]", bare, re.IGNORECASE)
     shared = named[1] or named[2] if named and is_unit(named[1] or named[2]) else ""

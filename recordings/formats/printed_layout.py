@@ -119,7 +119,10 @@ def _is_row(row: Row, labelled: bool) -> bool:
 
 
 def _states_rms(text: str, above: bool) -> bool:
-    """Return whether `text` states a PSD's overall rms. If the text is `above` the table, "rms" is not enough."""
+    """Return whether a line of a PSD specification states the overall rms.
+
+    A line `above` the table must say "overall" or "g rms", and give exactly one value with a unit.
+    """
     named = re.search(r"overall|g[ _-]?rms", text, re.IGNORECASE) if above else OVERALL.search(text)
     values = overall_values(text) if named else []
     return bool(values) and (not above or sum(bool(parse_unit(unit)) for _, unit in values) == len(values) == 1)

@@ -41,7 +41,7 @@ class Source:
         self.left_out[name] = reason
 
     def finish(self) -> Self:
-        """Drop empty columns, make the column names unique, settle the units, and warn of the skipped parts."""
+        """Drop empty columns, give the others unique names and final units, and warn of the file's skipped parts."""
         self.columns = [column for column in self.columns if column.length]
         check_limit(self.path, "channels", len(self.columns), MAX_CHANNELS)
         for column, name in zip(self.columns, unique_names([each.name.strip() for each in self.columns]), strict=True):

@@ -143,12 +143,15 @@ class _Parser:
             warn(f"From line {self._short} the rows have fewer values. The last channels are assumed to end there.")
 
     def _ends_a_table(self) -> bool:
-        """Return whether the columns that have just ended form a separate, shorter table beside the others."""
+        """Return whether the columns that ended in the previous row are a separate, shorter table beside the rest."""
         short = np.flatnonzero(self.lengths == self.rows - 1)
         return len(short) > 1 and (short[0] in self._header.axes or is_axis_name(self._header.names[short[0]]))
 
     def _parse_plain(self, texts: list[str]) -> np.ndarray | None:
-        """Parse rows quickly with NumPy. Returns None unless all are full rows of plain numbers and empty cells."""
+        """Parse a table's lines quickly with NumPy. Returns None if they need the slower, cell-by-cell parser.
+
+        NumPy is used only for full rows whose cells are plain numbers or empty.
+        """
         delimiter, width = self._grid.delimiter, len(self.kinds)
         if self.stamps or self._faulty or self._empty or self._short or any(unit.from_cells for unit in self._units):
             return None

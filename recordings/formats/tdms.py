@@ -106,7 +106,7 @@ def load(source: Source, raw: io.FileIO | None = None) -> None:
 
 
 def _restore_lost_samples(source: Source, spans: list[Span]) -> None:
-    """Turn a channel's pauses into gaps if another channel ran on through them, so that both stay simultaneous."""
+    """Insert NaN where one TDMS channel paused but another kept recording, to keep them aligned in time."""
     unbroken = {(column.sample_rate, column.length) for column in source.columns if not column.seams}
     for index, (column, span) in enumerate(zip(source.columns, spans, strict=True)):
         rate = column.sample_rate or 0.0

@@ -101,7 +101,10 @@ class HistoryReader(TdmsReader):
 
 
 class Segment(NamedTuple):
-    """A TDMS segment: its byte offset, its lead-in, the bytes after the lead-in, and how many of them are metadata."""
+    """One segment of a TDMS file, with its byte offset (`start`) and its fixed-size header (`lead_in`).
+
+    `length` is the number of bytes after that header, and `metadata` is how many of those bytes are metadata.
+    """
 
     start: int
     lead_in: bytes

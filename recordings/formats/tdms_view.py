@@ -31,7 +31,10 @@ class TdmsView:
         tdms.load(source, _Spliced(self.path, b"".join(self.metadata.values()), self.start, self.size))
 
     def shortened(self, most: int) -> list["TdmsView"]:
-        """Return views of the TDMS file's last 1, 2, … `most` segments, or none if it has no more than `most`."""
+        """Return views of a TDMS file that show only its last segment, its last two, and so on up to `most` segments.
+
+        The list is empty if this view has no more than `most` segments.
+        """
         segments, position = [], self.start
         with self.path.open("rb") as file:
             while (segment := segment_at(file, position)) and segment.is_whole(self.size):

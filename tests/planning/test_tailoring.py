@@ -61,7 +61,7 @@ def test_a_dwell_too_sharp_for_noise_to_match_is_over_tested_beside_it_and_nowhe
 
 def test_too_few_breakpoints_show_where_they_miss():
     test = tailor(parse_mission(TRUCK), 8 * HOUR, breakpoints=3)
-    assert len(test.psd) == 3 and f"at worst {test.ratio.max():.2f} times" in test.notes[0]
+    assert len(test.psd) == 3 and f"At worst it does {test.ratio.max():.2f} times" in test.notes[0]
 
 
 @pytest.mark.parametrize(
