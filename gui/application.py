@@ -18,7 +18,10 @@ _SWITCH_INTERVAL = 0.0005  # Seconds that the window waits for the GIL; a tenth 
 
 
 def show(run: Run | None, begin: Callable[[Window], object] | None = None) -> int:
-    """Show the window until it is closed. `run` starts with the window and stops with it, and keeps its results."""
+    """Show the main window until the user closes it, and return the exit code.
+
+    A given `run` (a test or replay) starts and stops with the window. The caller can read the run's results afterwards.
+    """
     application = QApplication.instance() or QApplication(["shakerlife"])
     with beside_worker_threads(), _exiting_on_signals():
         window, hook = Window(), sys.excepthook

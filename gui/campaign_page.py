@@ -64,7 +64,7 @@ class CampaignPage(QWidget):
         return wording.span(life) if (life := self._predicted(test)) else "–"
 
     def _draw(self) -> None:
-        """Draw predicted against observed life or, for tests with no files, the S-N diagram."""
+        """Plot predicted against observed life, or the S-N diagram if the campaign's tests have no data files."""
         if self._has_files:
             chart = charts.comparisons(self.campaign, self.curve.currentData()).get(self.estimate.currentData())
         else:

@@ -33,7 +33,7 @@ class Acceleration:
 
     @classmethod
     def of(cls, psd_unit: object) -> "Acceleration":
-        """Return the acceleration unit of a PSD unit, such as g for "g^2/Hz". Any other quantity gives g."""
+        """Return the acceleration unit in a PSD unit: g for "g^2/Hz". The default, for a non-acceleration PSD, is g."""
         unit = parse_psd_unit(str(psd_unit))
         return (
             cls(unit.symbol, unit.factor**0.5) if unit and unit.quantity == "acceleration" else cls(G_SQUARED, GRAVITY)
@@ -48,7 +48,10 @@ class Acceleration:
 
 
 def noise_of(stage: Stage) -> tuple[Any, Any]:
-    """Return a stage's PSD in Hz and (m/s²)²/Hz, with any swept bands at their starting positions."""
+    """Return the frequencies in Hz and the PSD in (m/s²)²/Hz of a test stage's random vibration.
+
+    Any narrow bands that sweep in frequency are placed at their starting frequencies.
+    """
     if not stage.bands:
         return stage.frequency, stage.density
     lines = np.geomspace(*stage.span, 480)

@@ -57,7 +57,10 @@ def write_text(path: Path, text: str) -> None:
 
 
 def save_text(banner: Banner, title: str, name: str | Path, text: Callable[[Path], str]) -> Path | None:
-    """Ask for a file, write `text(path)` to it, and report the outcome in the banner. Return the path if saved."""
+    """Ask the user where to save a text file, and write it. Return its path, or None if it was not saved.
+
+    The function `text` makes the content from the chosen path. The banner reports success or failure.
+    """
     if not (path := file_to_write(banner.window(), title, name, replace=True)):
         return None
     try:
@@ -92,9 +95,10 @@ def folder_to_open(parent: QWidget, title: str) -> Path | None:
 
 
 def file_to_write(parent: QWidget, title: str, suggestion: str | Path, replace: bool = False) -> Path | None:
-    """Ask the user for a file to write. Unless `replace` is true, a number makes the suggested name unique.
+    """Ask the user for a file to write.
 
-    If the suggestion is a PDF, the user may choose HTML instead.
+    Unless `replace` is true, a number is added to the suggested name if that file exists. If the suggested file is a
+    PDF, the user may choose HTML instead.
     """
     path = first = folder() / suggestion
     number = 1

@@ -46,7 +46,7 @@ class Dock(QDockWidget):
 
     @property
     def seen(self) -> bool:
-        """Whether the view can be seen: it is not hidden, behind another tab, or in a minimised window."""
+        """Whether the plot or table is visible: not hidden, not behind another tab, and not in a minimised window."""
         return self.isVisible() and not self.window().isMinimized() and not self.visibleRegion().isEmpty()
 
     def due(self, snapshot: Snapshot) -> bool:

@@ -48,8 +48,8 @@ class Menus:
         file.addSeparator()
         self._add(file, "quit", "&Quit", "Ctrl+Q", window.close)
 
-        self._add_for_run(run, "note", "Add a timed &note", "Ctrl+M", lambda page: page.note.setFocus())
-        self._add_for_run(run, "level", "Mark a change of &level", "Ctrl+L", _mark_level)
+        self._add_for_run(run, "note", "Add a time-stamped &note", "Ctrl+M", lambda page: page.note.setFocus())
+        self._add_for_run(run, "level", "Mark a change of test &level", "Ctrl+L", _mark_level)
         self._add_for_run(run, "acknowledge", "&Acknowledge the alarm", "Esc", _acknowledge)
         self._add_for_run(run, "hotspot", "Next &hotspot", "H", _next_hotspot)
         self._add_for_run(run, "stop", "&Stop the test", "Ctrl+.", RunPage.ask_to_stop)

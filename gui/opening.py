@@ -20,7 +20,11 @@ _MOST_SETUPS = 200
 
 @dataclass(frozen=True)
 class Opened:
-    """An opened data file (None if it holds only spectra), and its last setup if that is not stored in the file."""
+    """The result of opening a data file: the open `file`, and the `setup` that was last used to analyse it.
+
+    `file` is None for a file that holds only spectra. `setup` is None if there is none, or if the file stores the same
+    setup.
+    """
 
     file: SignalFile | None
     setup: Setup | None = None

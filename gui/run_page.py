@@ -80,7 +80,7 @@ class RunPage(QWidget):
         return not self.transport and self.run.snapshot.state in (State.STARTING, State.RUNNING)
 
     def open_services(self, run: LiveRun) -> None:
-        """Start the notifications and status web page that the user has configured, unless the run has them already."""
+        """Start the user's notifications and status web page for a live test, unless they are already started."""
         urls, hours = () if run.notify else settings.notify_urls(), positive(settings.recall("heartbeat", ""))
         status = None if run.status_link else settings.recall("status", "").strip()
         for options in (RemoteOptions(urls, heartbeat=hours if urls else None), RemoteOptions(status=status)):
@@ -142,12 +142,12 @@ class RunPage(QWidget):
             export_tables(self.run, folder)
 
         if folder := dialogs.file_to_write(
-            self, "Name a new folder for the tables, or a workbook (.xlsx)", f"{self._stem()}-tables"
+            self, "Export the tables: type a name for a new folder or an .xlsx file", f"{self._stem()}-tables"
         ):
             self._write(folder, lambda: write(folder))
 
     def retire(self) -> Callable[[], None]:
-        """Stop the drawing and the run. Return a blocking clean-up function, which waits until the files close."""
+        """Stop redrawing, and stop the test or replay. Return a clean-up function that blocks until the files close."""
         self.timer.stop()
         self.workspace.remember()
         runs = [self.run, *filter(None, [self.transport and self.transport.survey])]
@@ -176,13 +176,15 @@ class RunPage(QWidget):
         self.hotspots.setToolTip("The hotspot whose results are shown (H)")
         self.hotspots.setMaximumWidth(150)
         self.hotspots.hide()
-        self.note = QLineEdit(placeholderText="Add a timed note (Ctrl+M)")
+        self.note = QLineEdit(placeholderText="Add a time-stamped note (Ctrl+M)")
         self.note.setMaximumWidth(420)
         self.note.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self.note.returnPressed.connect(self._add_note)
         self.setup = button("Setup…", self.setup_wanted.emit, hint="Change the S-N curve or the stress model (Ctrl+E)")
         self.replay = button("Replay", self.replay_wanted.emit, hint="Open the recording of this test")
-        self.resume = button("Continue…", self.continue_wanted.emit, hint="Continue this test, adding to its damage")
+        self.resume = button(
+            "Continue…", self.continue_wanted.emit, hint="Continue this test from the fatigue damage accumulated so far"
+        )
         self.report = button("Report…", self.write_report, hint="Write the report as a PDF or a web page (Ctrl+R)")
         self.stop = button("Stop", self.ask_to_stop, "danger", "End the test (Ctrl+.)")
         self.campaign = button("Back to the campaign")

@@ -93,7 +93,7 @@ class RunsWindow(Shell):
         return (not self.editor or self.editor.may_discard()) and (not self.page or self.page.ask_to_stop())
 
     def _replay(self, source: FileRun) -> None:
-        """Analyse the file of `source` to its end with its setup, and show the result."""
+        """Analyse a whole data file and show the result. `source` holds the file's path and the setup to use."""
         if self._may_leave():
             self._recompute(source, source.setup, (0.0, None), END)
 
@@ -131,7 +131,7 @@ class RunsWindow(Shell):
 
     def _continue(self, path: Path) -> None:
         def edit(found: tuple[str, Hardware | None]) -> None:
-            remark = f"This test continues {path.name}, and adds to its damage. Both files replay as one test."
+            remark = f"This test continues {path.name} from its accumulated damage. The two replay as one test."
             self._set_up_test(found[0], [remark], continues=path, hardware=found[1])
 
         self._in_background(lambda: stopped_test(path), edit)

@@ -49,7 +49,10 @@ class SensitivityDialog(QDialog):
             super().accept()
 
     def _by_scale(self, name: str) -> bool:
-        """Whether a channel is a voltage in the file, which its `scale` converts in place of a sensitivity."""
+        """Whether the file stores this channel as a voltage, and the setup gives no sensor sensitivity for it.
+
+        The channel's `scale` factor then converts the voltage to the physical unit.
+        """
         channels = self._source.setup.tables.channels
         found, _ = self._source.matched[list(channels).index(name)]
         return (found.unit or "").lower() in MILLIVOLTS and not channels[name].sensitivity

@@ -10,7 +10,10 @@ from ..monitor.report.charts import FAINT, INK
 
 @dataclass(frozen=True)
 class Theme:
-    """A theme's colours. `alarm`, `warning`, `good`, `accent` and `idle` are fills; each `*_ink` is for text."""
+    """The colours of the light or the dark theme.
+
+    `alarm`, `warning`, `good`, `accent` and `idle` are background colours. Fields that end in `_ink` are text colours.
+    """
 
     name: str
     window: str

@@ -19,7 +19,7 @@ WHOLE = 0.0, None
 class Transport(QFrame):
     """The replay's control bar. The signal `span_chosen` gives the (start, duration) that the user wants analysed.
 
-    A second run, `survey`, reads the file at full speed, so that the timeline is complete before the replay ends.
+    A second run, `survey`, scans the file in the background, so that the timeline is complete before the replay ends.
     """
 
     span_chosen = Signal(object)
@@ -33,7 +33,7 @@ class Transport(QFrame):
         self.play = button("Pause", self.toggle, "primary", "Play or pause (Space)")
         self.play.setMinimumWidth(80)
         speeds = sorted({0.1, 0.5, 1.0, 2.0, 5.0, 20.0, 100.0, math.inf, run.speed})
-        self.speed = Choice(((f"{s:g}×" if s < math.inf else "Full speed", s) for s in speeds), run.speed)
+        self.speed = Choice(((f"{s:g}×" if s < math.inf else "Fastest replay", s) for s in speeds), run.speed)
         self.speed.currentIndexChanged.connect(lambda: setattr(run, "speed", self.speed.currentData()))
         self.analyse = button("Analyse selection", self._analyse, "primary", "Analyse only the selected time span")
         self.whole = button("Whole file", lambda: self.span_chosen.emit(WHOLE))
@@ -42,7 +42,9 @@ class Transport(QFrame):
         self.progress = card(row(column(self.doing, self.bar, spacing=3), self.cancel), "")
         self.timeline.sought.connect(run.seek)
         self.timeline.selected.connect(self._show_side)
-        end = button("Go to end", lambda: run.seek(END), hint="Analyse to the end at full speed (End)")
+        end = button(
+            "Go to end", lambda: run.seek(END), hint="Analyse the rest of the file as fast as possible (End key)"
+        )
         # The right side has a fixed width, so that the timeline does not shift as its buttons come and go.
         self._hint = Label("Click to go to a time,\ndrag to select a span", "muted")
         side = card(row(STRETCH, self._hint, self.progress, self.analyse, self.whole, spacing=6), "")
@@ -82,7 +84,7 @@ class Transport(QFrame):
         timeline.position = snapshot.position if target is None else min(max(target, first), snapshot.length)
         timeline.update()
         goal, done = (snapshot.length, self._overview) if target is None else (timeline.position, snapshot)
-        self.doing.setText("Scanning the file" if target is None else f"Going to {wording.clock_to_second(goal)}")
+        self.doing.setText("Scanning the file" if target is None else f"Going to time {wording.clock_to_second(goal)}")
         self.bar.fill((done.position - first) / max(goal - first, 1e-9))
 
     def _show_side(self) -> None:

@@ -65,7 +65,10 @@ class Window(RunsWindow):
             self._browse(FileRun(path))
 
     def go_home(self) -> bool:
-        """Go to the start page, and return whether the user agreed to leave. The planning page is kept."""
+        """Go to the start page, unless the user declines to leave the current page. Return True if the user left.
+
+        All other pages are closed, except the planning page.
+        """
         if agreed := self._may_leave():
             self._close("editor", "page", "browser", "campaign", "qualification")
             self._show_page(self.start)
@@ -106,7 +109,7 @@ class Window(RunsWindow):
         dialog.deleteLater()
 
     def open_plan(self, path: Path, demo_speed: float | None = None) -> None:
-        """Open a qualification plan. With a `demo_speed`, its surveys and runs are simulated at that speed."""
+        """Open a qualification test plan. With `demo_speed`, simulate its steps at that multiple of real time."""
         from .qualification_page import QualificationPage
 
         def replay(step: "Step") -> None:
@@ -257,7 +260,10 @@ class Window(RunsWindow):
             planner.take(tables, notes, path)
 
     def _use_reference(self, table: dict[str, Any], setup: str | None) -> None:
-        """Put a reference PSD into the setup that is being edited, or else into the file `setup`, or a new setup."""
+        """Set a setup's reference PSD (the test specification), and show the setup editor.
+
+        If no setup is being edited, the file `setup` is opened first. If there is no such path, a new setup is made.
+        """
 
         def put(text: str | None = None, path: Path | None = None) -> None:
             if text is not None:
@@ -328,7 +334,7 @@ class Window(RunsWindow):
 
 
 def _reread(source: FileRun, **reading: Any) -> FileRun:
-    """Return a new run of the data file of `source`, with changed reading options such as the sample rate."""
+    """Return a new `FileRun` for the same data file, with changed reading options such as the sample rate."""
     again = FileRun(source.path)
     again.reading = source.reading | reading
     return again

@@ -43,7 +43,7 @@ def _modulated(modulation: FR | CS | SQ) -> Random:
 
 
 def many_channels(count: int, sample_rate: float = 51200.0) -> Scenario:
-    """Return a stationary random scenario with `count` accelerometers: on the base, at the tip, and between them."""
+    """Return a simulated random-vibration test with `count` accelerometers, from the specimen's base to its tip."""
     if count < 2:
         raise ValueError(f"A rig needs at least 2 channels, the base and the tip, not {count}.")
     points = {f"point{number}": 1 - 0.8 * number / count for number in range(1, count - 1)}

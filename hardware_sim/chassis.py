@@ -121,7 +121,7 @@ class Chassis:
                     task.error = DriverError(_FAULT_CODES[fault.kind], f"Simulated fault: {fault.kind}.")
 
     def reset(self) -> None:
-        """Abort every task, and clear an expired watchdog."""
+        """Reset the simulated chassis: abort all NI-DAQmx tasks, and clear an expired watchdog timer."""
         self._abort(DriverError(ABORTED, "The device was reset."))
         self._power_up_state()
         self._line_owners = {}
@@ -167,7 +167,10 @@ class Chassis:
     def add_channel(
         self, task: Task, source: str, units_per_volt: float, limit: float, current: float, kind: str = "voltage"
     ) -> Channel:
-        """Add an input to a task, AC-coupled if possible. `limit` is in the channel's unit and `current` in A."""
+        """Add an analogue input channel to a simulated NI-DAQmx task, with AC coupling if the module supports it.
+
+        `limit` is the input range, in the channel's unit. `current` is the sensor's excitation current, in amperes.
+        """
         module, sensor_index = self._find(source)
         if kind not in module.types:
             raise DriverError(WRONG_TYPE, f"{source} is on an {module.product}, which has no {kind} channels.")
@@ -256,7 +259,10 @@ class Chassis:
         return int(min(frames, self._to_next_fault()))
 
     def read(self, task: Task, frames: int) -> np.ndarray:
-        """Return channels × `frames` samples, in each channel's unit. The buffer must already hold these samples."""
+        """Read `frames` samples from each channel, which must already be in the simulated device's buffer.
+
+        The array has one row per channel, in that channel's unit.
+        """
         channels = task.channels
         rows = self._samples.read(frames, [c.sensor_index for c in channels], [c.ac_coupled for c in channels])
         for row, channel in zip(rows, channels, strict=True):

@@ -130,7 +130,10 @@ class RolePicker(QWidget):
         return ""
 
     def _other_responses(self) -> dict[str, str]:
-        """Return the unit of each unchosen accelerometer that has the same sample rate as the response channel."""
+        """Return the units, by channel name, of the accelerometers that could be added as extra response channels.
+
+        These are the ones that the user has not chosen, and that have the same sample rate as the chosen response.
+        """
         chosen = self.chosen
         rate = self._channels[chosen["response"]].sample_rate if "response" in chosen else -1
         free = [

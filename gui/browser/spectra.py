@@ -56,7 +56,10 @@ class Spectra(QWidget):
         return self._for_psd.busy or self._for_transfer.busy
 
     def show_channels(self, colours: Mapping[str, str], units: Mapping[str, str], span: Span) -> None:
-        """Compute and draw the PSD of each channel in `colours` that has a sample rate."""
+        """Compute and draw the channels' PSDs over a time span, skipping any channel with no sample rate.
+
+        `colours` maps the name of each channel to draw to the colour of its curve.
+        """
         self._colours, self._units = colours, units
         names = [name for name in colours if self._overview.channels[name].sample_rate]
         self._for_psd.ask(
@@ -106,7 +109,11 @@ class Spectra(QWidget):
     def _take_transfer(self, transfer: Transfer) -> None:
         self.transfer = transfer
         found = ", ".join(f"{mode.frequency:.4g}\xa0Hz\xa0({100 * mode.damping:.2g}\xa0%)" for mode in transfer.modes)
-        self.modes.setText(f"Natural frequency (damping ratio): {found}" if found else "No mode in this time span.")
+        self.modes.setText(
+            f"Natural frequency (damping ratio): {found}"
+            if found
+            else "No resonance was found in the visible time span."
+        )
         self.redraw()
 
     def _psd_chart(self, across: Scale) -> Chart:
@@ -123,7 +130,7 @@ class Spectra(QWidget):
         coherence = spectra.coherence[1]
         magnitude = np.abs(spectra.transmissibility[1]) * (response.factor / base.factor if base and response else 1.0)
         sure = np.where(coherence >= _COHERENT, magnitude, np.nan)
-        self.ratio.caption.setText(f"Grey where the coherence is under {_COHERENT:g}")
+        self.ratio.caption.setText(f"The curve is grey where the coherence is below {_COHERENT:g}")
         series = [
             Series("All frequencies", spectra.frequency, magnitude, FAINT),
             Series("High coherence", spectra.frequency, sure, PALETTE[0], bold=True),
@@ -134,7 +141,10 @@ class Spectra(QWidget):
 
 
 def _band(spectra: Sequence[SpanSpectra], wanted: Sequence[np.ndarray]) -> Range | None:
-    """Return the frequency range to plot: the range of the spectral lines in the masks `wanted`, plus a margin."""
+    """Return the frequency range to plot, which covers the selected spectral lines and a margin on each side.
+
+    `wanted` has a boolean mask for each spectrum, which selects the lines.
+    """
     if not (every := extent(*(each.frequency for each in spectra))):
         return None
     low, high = extent(*(each.frequency[2:][mask[2:]] for each, mask in zip(spectra, wanted, strict=True))) or every
@@ -144,4 +154,4 @@ def _band(spectra: Sequence[SpanSpectra], wanted: Sequence[np.ndarray]) -> Range
 def _averaged(spectra: SpanSpectra) -> str:
     first, last = spectra.span
     time = f"{'sampled from' if spectra.share < 1 else 'from'} {wording.clock(first)} to {wording.clock(last)}"
-    return f"Resolution {spectra.frequency[0]:.3g} Hz, {spectra.averages} averages {time}"
+    return f"Frequency resolution {spectra.frequency[0]:.3g} Hz, {spectra.averages} averages {time}"

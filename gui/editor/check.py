@@ -22,10 +22,13 @@ _METER = 80.0  # The range of the level meters, in dB.
 _CLIPPING, _LOW_HEADROOM = 0.5, 6.0  # The headroom in dB under which a peak clips, or would clip if doubled.
 _LEVELS = (
     "Run the shaker and check that each sensor responds. At full level, the input range must allow peaks of 5 times "
-    "the rms, and more with bursts. This check saves no recording."
+    "the rms, or higher peaks if the vibration has bursts. This check saves no recording."
 )
 _MODES = f"Run random vibration at a low level. The modes are measured for {MEASURING:g} s and entered in the setup."
-_STOP_LINE = "The stop line goes high for 2 s, then low, which should abort the shaker. Not a safety interlock."
+_STOP_LINE = (
+    "This test sets the digital stop output high for 2 s and then low. The low level should stop the shaker. "
+    "The output is not a safety interlock."
+)
 
 
 def _card(title: str, about: str, *parts: Part) -> QFrame:
@@ -44,7 +47,10 @@ def _gauge(check: PretestCheck, setup: Setup) -> NewSetup:
 
 
 class CheckPanel(QWidget):
-    """The panel for checks before a test. `jobs` must have one worker, as only one check can use the device."""
+    """The panel for checking the sensors, the modes and the shaker's stop signal before a test.
+
+    The thread pool `jobs` must have a single thread, because only one check at a time can use the DAQ device.
+    """
 
     measured = Signal(str)  #: The setup's new text.
 

@@ -121,7 +121,7 @@ class Draft(Values):
         }
 
     def sn_curves(self) -> dict[str, SNCurve]:
-        """Return the setup's S-N curves by their names in a plot, without those that are invalid or only a slope."""
+        """Return the setup's S-N curves, keyed by legend label. Curves that are invalid or incomplete are left out."""
         places, curves = {"All hotspots": ("sn_curve",)}, {}
         places |= {f"Hotspot {name}": ("hotspots", name, "sn_curve") for name in self.names("hotspots")}
         for name, keys in places.items():
@@ -174,7 +174,7 @@ class Draft(Values):
 
 
 def with_paths_moved(text: str, old: Path, new: Path) -> str:
-    """Return a setup's text with its relative paths starting at the folder `new`, for the files found from `old`."""
+    """Return a setup's text with its relative file paths corrected for a move from the folder `old` to `new`."""
 
     def moved(name: Any) -> Any:
         with suppress(OSError):  # The text may be too long for a file's name.
@@ -197,7 +197,10 @@ def _without_empty(tables: dict[str, Any]) -> dict[str, Any]:
 
 
 def _keys_at(container: Any, keys: Keys) -> list[Any]:
-    """Return tomlkit's key objects at the end of a path. There are several if a table is spread over the file."""
+    """Return tomlkit's objects for the last key in the nested path `keys`.
+
+    There are several such objects if the TOML file defines that table in several places.
+    """
     found = []
     for key, item in container.body:
         if key is None or key.key != keys[0]:

@@ -167,7 +167,7 @@ class ExcitationEditor(QWidget):
         self.changed.emit()
 
     def _clear(self) -> None:
-        """Empty the PSD table, and forget whether its rows were the lines of a spectrum."""
+        """Empty the PSD table, and reset the setting that says whether its rows are breakpoints or spectral lines."""
         self.table.fill([])
         self._set("read", None)
         self._show_forms()

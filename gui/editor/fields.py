@@ -28,7 +28,7 @@ def notation_of(key: KeyInfo) -> Notation:
 
 
 def fits_a_field(annotation: Any) -> bool:
-    """Whether a value of this type can be typed in one input field. A table of further keys cannot."""
+    """Whether a setting of this type fits in one input field. A nested table of settings does not."""
     kind = types_in(annotation)[0]
     if get_origin(kind) in (tuple, list):
         return fits_a_field(get_args(kind)[0])
@@ -51,7 +51,7 @@ def to_text(value: Any, typed_as: Notation = "") -> str:
 
 
 def from_text(text: str, annotation: Any, typed_as: Notation = "") -> Any:
-    """Parse an input field's text as the type `annotation`. A wrong number stays text, for validation to report."""
+    """Parse an input field's text as the given type. An invalid number is returned as text, to be reported later."""
     kind, text = types_in(annotation)[0], text.strip()
     if types_in(annotation)[1:] and kind is str and re.fullmatch(r"[-+\d.,;eE\s]+", text) and ";" in text:
         kind = types_in(annotation)[1]  # The key takes a file's name or rows of numbers, and these are rows.
@@ -91,7 +91,10 @@ def _number(text: str, typed_as: Notation) -> float | None:
 
 
 class Row(QWidget):
-    """A form's row: label, editor, and help or error. If `narrow`, help is a tooltip and errors go underneath."""
+    """One row of a form: a label, an input field, and a help text or error message.
+
+    If `narrow` is true, the help is a tooltip and errors appear below the field.
+    """
 
     def __init__(
         self, label: str, editor: QWidget, help: str = "", width: int | None = EDITOR_WIDTH, narrow: bool = False
@@ -132,9 +135,9 @@ class Row(QWidget):
 def editor_for(
     annotation: Any, default: Any, key: KeyInfo, value: Any, suggestions: Sequence[str], store: Callable[[Any], None]
 ) -> QWidget:
-    """Return a key's input field: a list for choices, an editable list for suggestions, or else a line of text.
+    """Return the input widget for a setting: a drop-down list, an editable list of suggestions, or a text field.
 
-    `default` is the key's value if it is left out. `store` is called with each new value.
+    `default` is the setting's value if the user gives none. `store` is called with each new value.
     """
     kind, notation = types_in(annotation)[0], notation_of(key)
     blank = key.blank or ("Choose…" if default is PydanticUndefined else "None" if key.names else "Default")
@@ -195,5 +198,5 @@ def _editable_choice(suggestions: Sequence[str], text: str) -> Choice:
 
 
 def _readable(choice: Any) -> str:
-    """Return a label for a choice that has none: "stainless_steel" becomes "Stainless steel", and "mm" stays."""
+    """Make a display label from an option's name: "stainless_steel" becomes "Stainless steel"; "mm" is unchanged."""
     return choice.replace("_", " ").capitalize() if re.fullmatch(r"[a-z_]{4,}", str(choice)) else str(choice)

@@ -57,7 +57,7 @@ class FileEditor(Editor):
         for name, each in setup.tables.channels.items():
             if volts & {each.source, name} and not each.sensitivity and each.scale == 1:
                 reason = f"'{name}' is a voltage in the file. To turn it into {each.unit}, give its sensitivity."
-                yield f"Read the voltage as {each.unit}?", reason
+                yield f"Treat the voltage values as {each.unit}, with no conversion?", reason
         yield from super()._questions(setup)
 
     def _use(self, setup: Setup) -> None:

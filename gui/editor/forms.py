@@ -101,7 +101,7 @@ class Form(QFrame):
         self.problem.say("\n".join(located(problem, self._model) for problem in by_row.get(None, ())), "error")
 
     def _as_typed(self, problem: Problem, place: Keys) -> Problem:
-        """Return the error to show beside a field. A mistyped time gets examples, since a form accepts its unit."""
+        """Return the error to show beside a field. For an invalid duration, it gives examples such as "90 min"."""
         if self._info[place[0]].unit == "s" and isinstance(self._value(place), str):
             return problem._replace(in_form="type a time such as 30 s, 90 min or 2 h")
         return problem
@@ -152,14 +152,14 @@ class Form(QFrame):
         used = next((name for name, keys in alternatives.items() if keys[0] in given), None)
         self.way = Choice(((name, name) for name in alternatives), used)
         self.way.currentIndexChanged.connect(self._change_alternative)
-        self._body.addWidget(Row("How it is given", self.way, narrow=self._narrow))
+        self._body.addWidget(Row("Input method", self.way, narrow=self._narrow))
 
     def _keys_of_other_alternatives(self) -> set[str]:
         every = {key for keys in self._model.alternatives.values() for key in keys}
         return every - set(self._model.alternatives[self.way.currentData()]) if every else every
 
     def _change_alternative(self) -> None:
-        """Swap the form's fields when the user picks another way to define the item. Hidden values are remembered."""
+        """Show the fields of the input method that the user has chosen. The values of hidden fields are remembered."""
         others = self._keys_of_other_alternatives()
         for key in others.intersection(self.draft.names(*self.keys)):
             self._hidden_values[key] = self.draft.get((*self.keys, key))
@@ -183,7 +183,7 @@ class Form(QFrame):
             self._add_row((key,), replace(info, choices=info.choices or {name: name for name in names}), annotation)
 
     def _of_own_specimen(self, names: list[str]) -> list[str]:
-        """Return the sensor or mode `names` that this form may offer: all but those of other specimens."""
+        """Filter a list of sensor or mode names, removing those of specimens other than the one this form edits."""
         specimens = self._setup.get(("specimens",))
         if not (isinstance(specimens, dict) and len(self.keys) == 2 and self.keys[0] in ("modes", "hotspots")):
             return names

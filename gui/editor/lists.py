@@ -37,7 +37,7 @@ def about_beam_material(name: object) -> str:
 
 
 class MethodList(QWidget):
-    """A check box for each spectral fatigue method. Other estimates that the setup lists are kept."""
+    """Check boxes that choose the setup's spectral fatigue methods. Methods with no check box stay in the setup."""
 
     def __init__(self, chosen: Sequence[str], store: Callable[[list[str] | None], None]) -> None:
         super().__init__()

@@ -111,7 +111,9 @@ class LiveEditor(Editor):
         self.followed = QLineEdit(self._followed)
         self.followed.textChanged.connect(lambda text: setattr(self, "_followed", text))
         self.followed.editingFinished.connect(self.find_devices)
-        path = PathField(self.followed, "Choose where your acquisition software writes", "file or folder")
+        path = PathField(
+            self.followed, "Choose the output file or folder of your acquisition software", "file or folder"
+        )
         self._followed_row = Row("File or folder", path, _FOLLOW_HELP)
         self._server_row = Row("gRPC server", self.server, "Host and port, such as lab-pc:31763")
         self.practice, self.speed = Choice(_PRACTICES.items(), self.hardware.practice), Choice(SPEEDS, self._speed)

@@ -96,7 +96,7 @@ class Editor(QWidget):
 
     @property
     def needs_device(self) -> bool:
-        """Whether the setup must say how an NI device is to measure each channel."""
+        """Whether the setup must include each channel's hardware settings for a National Instruments (NI) device."""
         return self.live
 
     @property

@@ -30,7 +30,9 @@ def _choice(label: str, description: str, values: Iterable[str]) -> Any:
 
 
 def _measured_modes() -> Any:
-    return optional("Recording (optional)", "Measure the modes' frequencies and damping in this file", path="file")
+    return optional(
+        "Recording (optional)", "A recording from which to identify natural frequencies and damping", path="file"
+    )
 
 
 class FeResult(Section):
@@ -67,7 +69,7 @@ class BeamAnswers(modelling.Beam):
 
 
 class GaugeAnswers(Section):
-    recording: str = required("Recording with the gauge", "A random or swept-sine run over the resonance", path="file")
+    recording: str = required("Strain gauge recording", "A random or swept-sine run over the resonance", path="file")
 
 
 class SensorsAnswers(Section):
@@ -114,7 +116,11 @@ def _from_sensors(answers: SensorsAnswers, setup: Draft) -> NewSetup:
     setup.set(("hotspots",), None)
     setup.set(("sn_curve",), None)
     setup.set(("sn_curve", "k"), answers.slope)
-    damage = "Only the relative damage of the test levels is calculated." if answers.slope else "No damage is counted."
+    damage = (
+        "Only the relative damage of the test levels is calculated."
+        if answers.slope
+        else "No fatigue damage is calculated."
+    )
     return setup.text, [f"The setup has no hotspot, so no life is calculated. {damage}"]
 
 
@@ -158,7 +164,7 @@ SOURCES = {
         "Add the gauge to the sensors. Then choose a recording here, or make the fit under “Pre-test check”.",
         GaugeAnswers,
         _from_gauge,
-        ("Add a gauge to the sensors", _add_gauge),
+        ("Add a strain gauge to the sensor list", _add_gauge),
     ),
     "A beam": StressSource(
         "Cantilever of known size",
@@ -167,7 +173,7 @@ SOURCES = {
         _from_beam,
     ),
     "Known stresses": StressSource(
-        "Per g, modal or as an FRF",
+        "Stress per g, per mode or as FRF",
         "Type each mode under “Modes”, and its stress under “Hotspots”: per g, per metre of modal displacement, or "
         "as a table of the stress FRF.",
         step=("Enter the modes and stresses", _add_hotspot),
@@ -183,7 +189,10 @@ SOURCES = {
 
 
 class Answers:
-    """The user's entries in the editor's section "Stress model", kept for each source of stresses (FE, gauge, beam)."""
+    """The user's entries in the editor's section "Stress model", kept separately for each source of stress data.
+
+    The sources include a finite-element (FE) result, a strain gauge and a beam model.
+    """
 
     def __init__(self, recording: Path | None = None) -> None:
         self.chosen = ""
@@ -223,7 +232,7 @@ class StressSourcePanel(QWidget):
                 layout.addWidget(self.form)
                 layout.addWidget(self.outcome)
         else:
-            layout.addWidget(Label("Choose one. You can change the stress model even after the test.", "muted"))
+            layout.addWidget(Label("Choose a source of stresses. You can change it even after the test.", "muted"))
         layout.addStretch(1)
         self.setLayout(layout)
         if notes := answers.notes.get(answers.chosen):

@@ -48,7 +48,7 @@ class Values:
             del self.tables[str(keys[0])]
 
     def toml(self, *names: str) -> str:
-        """Return the tables with these names as TOML."""
+        """Return the named top-level sections of the settings as TOML text."""
         return tomlkit.dumps({name: self.tables[name] for name in names if name in self.tables})
 
     def checked(self, name: str, model: type[M]) -> M:

@@ -26,7 +26,7 @@ class CampaignAnswers(Section):
     )
     setup: str | None = optional("Setup file", "The setup for data files with no stored setup", path="file")
     fit: bool = optional("Fit an S-N curve", "Fit the S-N curve's k and C to the observed lives", default=False)
-    out: str | None = optional("Results folder", "By default, a new folder next to the tests", path="folder")
+    out: str | None = optional("Results folder", "By default, a new folder next to the test files", path="folder")
     fit_group: str | None = optional("Test group to fit", "Fit the S-N curve to this group of tests only", rare=True)
     jobs: Annotated[int, Field(ge=1, le=60)] | None = optional(
         "Parallel processes", "How many files to analyse at the same time", rare=True
@@ -90,7 +90,7 @@ class CampaignTask(QWidget):
 
     def _show_progress(self) -> None:
         self.progress.fill(self._latest[0])
-        self.status.say("Stopping after the next file…" if self._stopping else self._latest[1])
+        self.status.say("The analysis will stop when the next file is finished…" if self._stopping else self._latest[1])
 
     def _end(self, problem: str) -> None:
         self.running = False

@@ -53,7 +53,10 @@ def as_reference(stage: Tables) -> Tables:
 
 
 def from_spectra(path: Path) -> tuple[Tables, list[str]]:
-    """Return a PSD file as plan settings, with warnings. An acceleration PSD is base excitation; others are stress."""
+    """Read a PSD file, and return settings for the planning page and a list of warnings.
+
+    An acceleration PSD is used as the base excitation. Any other PSD is used as a stress PSD.
+    """
     with suppress(ValueError):
         table = read_psd(path, "acceleration")
         if len(table.points) > _MOST_TYPED:

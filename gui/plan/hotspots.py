@@ -64,7 +64,11 @@ class HotspotsTask(Task):
         self.picture.setMinimumHeight(160)
         self.commands = [
             button("Export for ParaView…", lambda: self._save("damage.vtu", node_outputs.write_vtu)),
-            button("Export all nodes…", lambda: self._save("damage.csv", node_outputs.write_csv), hint="As a CSV file"),
+            button(
+                "Export all nodes…",
+                lambda: self._save("damage.csv", node_outputs.write_csv),
+                hint="Save the damage at every FE node as a CSV file",
+            ),
             button("Save report…", lambda: self._save("hotspots.html", write_report)),
         ]
         self.lay_out(column((card(column(self.picture, margin=6)), 3), (card(column(self.table, margin=6)), 2)))

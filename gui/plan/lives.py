@@ -41,7 +41,7 @@ class _WithLives(Task):
             self.table.colour(index, len(rows[index]) - 1, colours.accent_ink if recommended else colours.muted)
 
     def _export(self) -> None:
-        title, export = "Name a new folder for the tables, or a workbook (.xlsx)", self.result.export
+        title, export = "Export the tables: type a name for a new folder or an .xlsx file", self.result.export
         self.write(dialogs.file_to_write(self, title, "lives"), export)
 
 
@@ -49,7 +49,7 @@ class LifeTask(_WithLives):
     def __init__(self, plan: Values, jobs: Jobs) -> None:
         super().__init__(plan, jobs, "Hotspot", "Method", "Miner damage", "Life")
         self.base, self._aside = Figure(labels.BASE_PSD), {}
-        self.stress.footer.addWidget(Label("At the time of the highest damage rate", "muted", wrap=True))
+        self.stress.footer.addWidget(Label("Stress PSD at the time of the highest damage rate", "muted", wrap=True))
         self.lay_out(column((row(self.base, self.stress), 3), (card(column(self.table, margin=6)), 2)))
 
     def _parts(self) -> Sequence[Part]:
@@ -63,7 +63,7 @@ class LifeTask(_WithLives):
         return [top, self.form("", SavedSetup, ""), curve]
 
     def forget_other_specimen(self) -> None:
-        """Drop the typed specimen or setup file that was kept when the user switched between the two."""
+        """Discard the remembered inputs of the specimen source that is not selected (the form or a setup file)."""
         self._aside = {}
 
     @property
@@ -170,5 +170,5 @@ class StressTask(_WithLives):
         rows = [(wording.estimate_title(name), spans.get(name, "–"), remarks.get(name, "")) for name in order]
         self._fill(rows, [name == lives.recommended for name in order])
         if wording.endless(lives.life(lives.recommended)):
-            return "There is no fatigue damage at this level."
+            return "There is no fatigue damage at this stress level."
         return f"The fatigue life is {spans[lives.recommended]}, if the stress is stationary and Gaussian."

@@ -58,7 +58,7 @@ class Planner(QWidget):
         self.saving = button("Save…", self.save, hint="Save the stages and the specimen as a schedule file")
         self.reference = button("Use as a setup's reference profile", self._choose_reference, "primary")
         self._commands = row()
-        load = button("Load…", self._load, hint="Open a schedule, a mission or a PSD file")
+        load = button("Load…", self._load, hint="Open a test schedule, service loads or a PSD file")
         top = row(Label("Plan a test", size=1.5, bold=True), self.tabs, STRETCH, load, self.saving, spacing=14)
         bottom = row(button("Back", self.left.emit), STRETCH, self._commands, self.reference, spacing=8)
         self.setLayout(page_layout(top, self.banner, (scrolling(row(self.stages, self._stack)), 1), bottom))
@@ -91,14 +91,14 @@ class Planner(QWidget):
         self.banner.say(plain(" ".join(notes)))
         if notes and (file := tables.get("stress", {}).get("file")):
             shaking = {"stages": [{"file": file, "unit": G_SQUARED}]}
-            offer = "Read as base PSD in g²/Hz", lambda: self.may_replace() and self.take(shaking)
+            offer = "Read the file as base acceleration in g²/Hz", lambda: self.may_replace() and self.take(shaking)
             self.banner.say(" ".join(notes), offer=offer)
 
     def redraw(self) -> None:
         self._show_task()
 
     def showEvent(self, event: QShowEvent) -> None:
-        """Compute again when the user returns to the page, since a setup file that it uses may have been edited."""
+        """Recompute the results when the user returns to the planning page, since a setup file may have changed."""
         if not event.spontaneous() and (self.plan.get(("setup",)) or self.plan.get(("model", "setup"))):
             self.task.activate()
 
@@ -156,21 +156,24 @@ class Planner(QWidget):
         return task
 
     def _load(self) -> None:
-        if path := dialogs.file_to_open(self, "Open a schedule, a mission, or a file of spectra"):
+        if path := dialogs.file_to_open(self, "Open a test schedule, service loads or a PSD file"):
             self.file_chosen.emit(path)
 
     def _plan_with(self, stage: dict[str, Any]) -> None:
         self._mission = self.plan.tables["stages"]
         self._show_stages([stage])
         self.show_task("Predicted life")
-        self.banner.say("The tailored test has replaced your stages. Open the tab “Tailored test” to get them back.")
+        self.banner.say("The tailored test has replaced your test stages. To restore them, open “Tailored test”.")
 
     def _show_stages(self, stages: list[dict[str, Any]]) -> None:
         self.plan.tables["stages"] = stages
         self.stages.show_stage(0)
 
     def _choose_reference(self) -> None:
-        """Send the tailored test, or else the stage that is shown, to the setup editor as its reference profile."""
+        """Send a PSD to the setup editor, to become the setup's reference profile (the test specification).
+
+        The PSD is that of the tailored test if its tab is open. Otherwise it is that of the test stage being edited.
+        """
         self.setFocus()  # Ends the editing of a table's cell, so that it is used too.
         tailored = isinstance(self.task, TailorTask)
         if tailored and (self.task.busy or not self.task.result):

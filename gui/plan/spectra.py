@@ -82,12 +82,19 @@ class TailorTask(_WithSpectra):
         self.table = Breakpoints(G_SQUARED, editable=False)
         copy = button("Copy", self.table.copy, "quiet", "Copy the breakpoints for a controller or spreadsheet")
         self.save = button("Save the test profile…", self._save, hint="Save the test PSD as a schedule file and as CSV")
-        self.predict = button("Predict life in this test", lambda: self.stage_chosen.emit(self.stage()))
+        self.predict = button("Predict life under this PSD", lambda: self.stage_chosen.emit(self.stage()))
         self.commands = [self.save, self.predict]
-        self.others = Table("Q", "Slope k", "Test / mission")
+        self.others = Table("Q", "S-N slope", "Damage ratio")
         test = card(column(row(heading("PSD of the test"), STRETCH, copy), self.table, margin=10))
         test.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
-        others = card(column(Label("Damage if Q or k differs", bold=True), self.others, spacing=2, margin=10))
+        others = card(
+            column(
+                Label("Test damage / service damage for other Q factors and S-N slopes", bold=True, wrap=True),
+                self.others,
+                spacing=2,
+                margin=10,
+            )
+        )
         others.setFixedWidth(250)
         self.lay_out(self._figures(others), test)
 

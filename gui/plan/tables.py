@@ -27,11 +27,19 @@ class Oscillators(Section):
 
 class Tailoring(Section):
     duration: Positive = required("Test duration", "How long the tailored test is to last", "s")
-    factor: Positive = optional("Safety factor on damage", "The test's damage over the damage in service", default=1.0)
-    band: tuple[Positive, Positive] | None = optional(
-        "Frequency range", "The test PSD's range; by default the stages' range", "Hz", rare=True, example="20, 2000"
+    factor: Positive = optional(
+        "Safety factor on damage", "The required ratio of test damage to service damage", default=1.0
     )
-    breakpoints: int = optional("Maximum breakpoints", "The most points the test PSD may have", default=30, rare=True)
+    band: tuple[Positive, Positive] | None = optional(
+        "Frequency range",
+        "The lowest and highest frequency of the test PSD; by default those of the service loads",
+        "Hz",
+        rare=True,
+        example="20, 2000",
+    )
+    breakpoints: int = optional(
+        "Maximum breakpoints", "The maximum number of breakpoints in the test PSD", default=30, rare=True
+    )
 
 
 class RankedModel(FeResult):
@@ -43,7 +51,9 @@ class RankedModel(FeResult):
 
 
 class StressPsd(PsdSection):
-    unit: str | None = optional("Unit of the PSD", "The unit of PSD levels; by default the file's, or MPa^2/Hz")
+    unit: str | None = optional(
+        "Unit of the PSD", "The stress PSD's unit; by default the unit in the file, or else MPa^2/Hz"
+    )
     concentration: Positive = concentration_key()
     static_mean: Number = static_mean_key()
 

@@ -32,9 +32,10 @@ class Cancelled(ValueError):
 
 @dataclass
 class Request:
-    """One background computation: a copy of the plan's `values`, and its progress (`share`, from 0 to 1).
+    """A request to compute a planning tab's result in the background, from a copy of the plan's settings (`values`).
 
-    `load` receives the excitation or stress PSD first, so that it can be plotted even if the computation then fails.
+    `share` is the progress, from 0 to 1. The input excitation or stress PSD is stored in `load` before the computation,
+    so that the input can be plotted even if the computation fails.
     """
 
     values: Values
@@ -89,7 +90,7 @@ class Task(QWidget):
 
     @property
     def unit(self) -> Acceleration:
-        """The unit of acceleration of the first stage."""
+        """The unit of acceleration that the plan's first test stage uses, such as g."""
         return Acceleration.of(self.plan.get(("stages", 0, "unit")))
 
     def lay_out(self, figures: QLayout, *under_forms: Part, before: Part = None) -> None:

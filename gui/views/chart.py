@@ -109,7 +109,7 @@ class ChartStack(QWidget):
         self._fit_frame()
 
     def scroll_to(self, distance: float) -> bool:
-        """Shift the drawn curves left by `distance` in all. Return False if too little was drawn to fill the plots."""
+        """Shift the curves to `distance` left of where they were drawn. Return False if a redraw is needed instead."""
         if not self.plots[0].can_scroll_to(distance):
             return False
         for plot in self.plots:

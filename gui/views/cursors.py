@@ -30,7 +30,10 @@ class Cursor:
     def show(
         self, plots: Sequence[Plot], across: float, lines: list[str], left: bool = False, low: bool = False
     ) -> None:
-        """Show the cursor at x = `across`, with its text at the top right; `left` and `low` move the text."""
+        """Show a vertical cursor line at the x coordinate `across`, with a label of text `lines` beside it.
+
+        The label is at the top right of the cursor. `left` moves the label to the left side, and `low` to the bottom.
+        """
         first, last = plots[0].box.viewRange()[0]
         if not first <= across <= last:
             self.hide()

@@ -21,7 +21,7 @@ class HistogramView(ChartView):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         hint = "A logarithmic axis shows the rare cycles that do the damage"
-        self.log = self.switch("Log axis", self.chart.reset_zoom, hint, on=True)
+        self.log = self.switch("Log scale", self.chart.reset_zoom, hint, on=True)
 
     def charts(self, data: CycleView, result: Result, name: str) -> list[Chart]:
         return [hotspot_charts.amplitudes(data, logarithmic=self.log.isChecked())]

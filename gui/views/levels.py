@@ -39,7 +39,7 @@ class LifeByLevelView(ChartView):
         self.wanted.textChanged.connect(self.request_redraw)
         self.unit.currentIndexChanged.connect(self.request_redraw)
         self.answer = Label(bold=True, wrap=True)
-        asking = row(Label("Test level for a life of"), self.wanted, self.unit, (self.answer, 1))
+        asking = row(Label("Find the test level for this target life:"), self.wanted, self.unit, (self.answer, 1))
         self.body.addWidget(card(column(asking, Label(wording.LINEAR_SPECIMEN, "muted", wrap=True), margin=8), ""))
 
     def charts(self, data: Any, result: Result, name: str) -> list[Chart]:

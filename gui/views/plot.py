@@ -94,7 +94,7 @@ class Plot(pg.PlotItem):
         return 0 <= distance <= self._lookahead * (high - low)
 
     def scroll_to(self, distance: float) -> None:
-        """Shift the drawn curves left by `distance` in all, which is much faster than drawing the curves again."""
+        """Shift the curves to `distance` left of where they were drawn. This is much faster than redrawing them."""
         if distance != self._scrolled:
             self._scrolled = distance
             for part in self._parts.values():
@@ -114,7 +114,7 @@ class Plot(pg.PlotItem):
         return max(tops)[1] if tops else None
 
     def readout(self, across: float, up: float | None) -> list[str]:
-        """Return a cursor's lines of text for a point in plot coordinates."""
+        """Return the text lines of a cursor's label, which give the plotted values at x = `across`, y = `up`."""
         x = self.bottom.quantity.value(across)
         lines = [self.bottom.quantity.words(x)]
         if (image := self.picture) and up is not None:
@@ -131,7 +131,11 @@ class Plot(pg.PlotItem):
         return lines
 
     def rows(self) -> Iterator[tuple[Any, ...]]:
-        """Yield the rows for export: series, quantity, x, y, and the band's bounds or the image's value."""
+        """Yield the plot's data as table rows for export.
+
+        A curve's row is (name, quantity, x, y), followed by the lower and upper bounds of any shaded band. A colour
+        map's row is (x, y, value).
+        """
         quantity = heading(self.left.quantity)
         for name, series in self.series.items():
             yield from ((name, quantity, *each) for each in zip(series.x, series.y, *series.bounds or (), strict=True))

@@ -94,7 +94,10 @@ class TracesView(ChartView):
         return Chart("", x, Scale("", unit, span=span, margin=0.1), [series])
 
     def _advance(self, traces: list[Trace]) -> None:
-        """Advance the time at the plots' right edge smoothly, a little behind the samples, which arrive in blocks."""
+        """Advance the time at the right edge of the scrolling plots.
+
+        That time lags a little behind the newest sample, so that scrolling is smooth although samples arrive in blocks.
+        """
         end, stress_end, moving = _end(traces[0]), _end(traces[-1]), self._moving
         now, room = time.monotonic(), min(max(end - traces[0].start - self._longest, 0.0), 1.0)
         step, self._advanced_at = min(now - self._advanced_at, 0.2), now

@@ -63,7 +63,7 @@ class View(QWidget):
         return self.context.display.no_life if self.needs_life and not name else self.when_empty
 
     def depends_on(self, snapshot: Snapshot) -> tuple[object, ...]:
-        """Return the data objects that a plot or table shows. Replacing any of the objects causes a redraw."""
+        """Return the data objects that a plot or table shows. The view is redrawn when any of them is replaced."""
         return (snapshot.views.get(self.needs) if self.needs else snapshot.result,)
 
     @abstractmethod
