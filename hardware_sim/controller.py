@@ -31,7 +31,10 @@ def gain(scenario: Scenario, times: np.ndarray | float) -> np.ndarray:
 
 
 def control(base: np.ndarray, first: int, rate: float, scenario: Scenario, stopped_at: float | None) -> None:
-    """Apply the scenario's level steps and stops to the `base` acceleration, in place. It starts at sample `first`."""
+    """Scale the `base` acceleration in place, for the scenario's level changes and for a shaker stop.
+
+    `first` is the index of `base`'s first sample in the test. The shaker is stopped at the time `stopped_at`, in s.
+    """
     faults = [fault for fault in scenario.faults if fault.kind == "level"]
     if not (faults or scenario.schedule or scenario.from_rest or stopped_at is not None):
         return

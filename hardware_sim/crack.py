@@ -34,12 +34,15 @@ class ParisCrack:
             )
 
     def frequency_ratio(self, life_used: float) -> float:
-        """Return the natural frequency over its initial value, at the fraction `life_used` of the life."""
+        """Return the ratio of the natural frequency to its initial value, at the fraction `life_used` of the life."""
         return float(np.interp(life_used, *self.curve))
 
     @cached_property
     def curve(self) -> tuple[np.ndarray, np.ndarray]:
-        """The fraction of life used and the relative frequency at each crack depth, by Tada's formula for bending."""
+        """Two arrays over crack depth: the fraction of life used, and the natural frequency / its initial value.
+
+        The crack's stress intensity comes from Tada's formula for a beam in bending.
+        """
         depth = np.geomspace(self.flaw, _DEEPEST, 1000)
         angle = math.pi * depth / 2
         geometry = np.sqrt(np.tan(angle) / angle) * (0.923 + 0.199 * (1 - np.sin(angle)) ** 4) / np.cos(angle)

@@ -1,4 +1,4 @@
-"""The simulator's numba kernels, which integrate the modes and count cycles. Plain loops keep compiling quick."""
+"""Numba functions that simulate the modes' motion and count stress cycles. They use plain loops, to compile fast."""
 
 import numpy as np
 
@@ -7,9 +7,10 @@ from ..analysis.streaming.compiled import kernel
 
 @kernel
 def integrate(base: np.ndarray, step: np.ndarray, motion: np.ndarray, start: int, stop: int) -> None:
-    """Integrate one mode: fill the rows q, q̇ and q̈ of `motion`, starting from the q and q̇ in column `start`.
+    """Compute one mode's displacement q, velocity q̇ and acceleration q̈ in time, as the rows of `motion`.
 
-    Each row of `step` gives, from (q, q̇, six base samples), the next q, the next q̇ and the present q̈.
+    The initial q and q̇ are in column `start`. The matrix `step` multiplies (q, q̇, six samples of the base
+    acceleration) to give the next q, the next q̇ and the present q̈.
     """
     q, v = motion[0, start], motion[1, start]
     for i in range(start, stop):
@@ -26,11 +27,13 @@ def integrate(base: np.ndarray, step: np.ndarray, motion: np.ndarray, start: int
 def integrate_nonlinear(
     base: np.ndarray, step: np.ndarray, motion: np.ndarray, start: int, stop: int, law: np.ndarray
 ) -> None:
-    """Integrate a nonlinear mode: fill the rows of `motion` with q, q̇, q̈ and the mean (amplitude / reference)².
+    """Compute a nonlinear mode's displacement, velocity and acceleration in time, as the first rows of `motion`.
 
-    The extra stiffness and damping act as half an impulse before each linear step and half after (Strang splitting).
-    `law` is the interval, the reference amplitude, the changes in frequency and damping there, and a step's weight in
-    the average.
+    The fourth row is a moving average of (amplitude / reference amplitude)². The nonlinear force acts as half an
+    impulse before each linear time step and half after (Strang splitting).
+
+    `law` holds five numbers: the time step, the reference amplitude, the relative changes of frequency and of damping
+    at that amplitude, and the weight of a new value in the moving average.
     """
     interval, reference, shift, extra_damping, weight = law[0], law[1], law[2], law[3], law[4]
     stiffness, viscous = -step[2, 0], -step[2, 1]

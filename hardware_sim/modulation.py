@@ -114,7 +114,7 @@ class SQ:
 
 
 def _spline(knots: Callable[[int], np.ndarray]) -> Envelope:
-    """Return a cubic spline through knots at whole-number positions. `knots(i)` returns block i of their values."""
+    """Return a cubic spline through knots at 0, 1, 2 and so on. `knots(i)` returns the i-th array of knot values."""
     knots = lru_cache(maxsize=2)(knots)
 
     def evaluate(positions: np.ndarray) -> np.ndarray:

@@ -10,7 +10,10 @@ QUARTER_BRIDGE = 10271  # NI-DAQmx's code for a quarter-bridge strain gauge.
 
 @dataclass(frozen=True)
 class Module:
-    """An NI C Series module's data. Its sample rates are `clock`/n Hz, for n in the range `divisors` if given."""
+    """The specifications of an NI C Series data-acquisition module.
+
+    If `divisors` is given, the module can sample only at `clock` / n Hz, for integers n between those two limits.
+    """
 
     product: str
     inputs: int = 0
@@ -34,7 +37,7 @@ class Module:
         return self.clock / (self.divisors[0] if self.divisors else 1)
 
     def coerce(self, rate: float) -> float:
-        """Return the module's next sample rate at or above `rate`, in Hz."""
+        """Return the lowest sample rate in Hz that the module supports at or above `rate`, or else its highest rate."""
         if not self.divisors:
             return rate
         return self.clock / min(self.divisors[1], max(self.divisors[0], math.floor(self.clock / rate + 1e-9)))

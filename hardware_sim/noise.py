@@ -10,12 +10,15 @@ CARRIER, MODULATION, SENSORS = range(3)
 
 
 def generator(seed: int, stream: int, index: int) -> np.random.Generator:
-    """Return the random generator for block `index` of a stream. Blocks before time zero have negative indices."""
+    """Return the random number generator for block `index` of the noise signal numbered `stream`.
+
+    Blocks before time zero have negative indices.
+    """
     return np.random.Generator(np.random.SFC64([seed % 2**64, stream, index % 2**32]))
 
 
 def coverage(frequencies: np.ndarray, low: float, high: float) -> np.ndarray:
-    """Return the fraction of each evenly spaced spectral line that lies between `low` and `high` Hz."""
+    """Return the fraction of each frequency bin's width that lies between `low` and `high` Hz."""
     step = frequencies[1]
     return np.clip((np.minimum(frequencies + step / 2, high) - np.maximum(frequencies - step / 2, low)) / step, 0, 1)
 

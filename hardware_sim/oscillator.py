@@ -17,7 +17,10 @@ _QUINTIC = np.vander(_NODES, 6) @ np.linalg.inv(np.vander(np.arange(-2.0, 4.0)))
 
 
 def advance(mode: Mode, step: np.ndarray, base: np.ndarray, motion: np.ndarray, span: range, interval: float) -> None:
-    """Simulate a mode's motion over the time steps in `span`. `motion` receives q, q̇, q̈ and the squared amplitude."""
+    """Simulate a mode's motion over the time steps in `span`, and store the result in `motion`.
+
+    The rows are the modal displacement, velocity, acceleration and, for a nonlinear mode, relative amplitude squared.
+    """
     if (law := mode.nonlinearity) is None:
         kernels.integrate(base, step, motion, span.start, span.stop)
         return
@@ -28,7 +31,7 @@ def advance(mode: Mode, step: np.ndarray, base: np.ndarray, motion: np.ndarray, 
 
 
 def nonlinear_ratio(mode: Mode, amplitude_squared: float) -> float:
-    """Return a mode's frequency over its small-amplitude value, given (amplitude / reference amplitude)²."""
+    """Return the factor by which nonlinearity changes a mode's frequency, given (amplitude / reference amplitude)²."""
     return 1 + mode.nonlinearity.shift * 2 * amplitude_squared / (1 + amplitude_squared) if mode.nonlinearity else 1.0
 
 

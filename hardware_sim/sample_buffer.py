@@ -18,8 +18,8 @@ class SampleBuffer:
     """The simulated device's sample buffer. The test starts at frame 0, after a time at rest for the sensors to settle.
 
     A simulation faster than real time slows to real time while the buffer is over half full. So the buffer overflows
-    only if the reader is too slow for a real device. Modules are delayed by the differences between their filter
-    delays.
+    only if the reader is too slow for a real device. Each input module's samples are delayed by its anti-alias filter's
+    delay, minus the shortest such delay in the chassis.
     """
 
     def __init__(self, scenario: Scenario, seed: int, rate: float, speed: float) -> None:
@@ -59,7 +59,10 @@ class SampleBuffer:
         self._clock = (self.position if at_reader else frame, moment, 1.0)
 
     def stop_shaker(self, seconds_ago: float = 0.0) -> None:
-        """Stop the simulated shaker `seconds_ago` in the past or, if faster than real time, at the next sample."""
+        """Stop the simulated shaker, with effect from `seconds_ago` seconds before now.
+
+        If the simulation runs faster than real time, the shaker stops at the next sample instead.
+        """
         speed = self._clock[2]
         frame = self._now() - seconds_ago * speed * self.rate if 0 < speed <= 1 else self.position
         self._stops_at = min(self._stops_at, round(frame))

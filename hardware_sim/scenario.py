@@ -28,10 +28,11 @@ _VON_MISES = np.diag([1.5, 1.5, 1.5, 3, 3, 3]) - np.pad(np.full((3, 3), 0.5), (0
 
 @dataclass(frozen=True)
 class Nonlinearity:
-    """An amplitude-dependent mode: at `amplitude` g peak, its frequency is multiplied by 1 + `shift`.
+    """The change of a mode's natural frequency and damping with its vibration amplitude.
 
-    The mode's damping is multiplied by `damping`. Both changes grow as the amplitude squared, and level off at twice
-    their size. With a `memory` in s, they depend on the mean square over that time instead of the present amplitude.
+    At a peak acceleration of `amplitude` g, the frequency is multiplied by 1 + `shift` and the damping by `damping`.
+    Both changes grow as the amplitude squared, and level off at twice the changes at `amplitude`. If `memory` is not
+    zero, the squared amplitude is averaged over that many seconds.
     """
 
     amplitude: float
@@ -105,9 +106,11 @@ class Sensor:
 
 @dataclass(frozen=True)
 class Hotspot:
-    """A simulated hotspot. `stress` is in MPa per metre of each mode: one number, or xx yy zz xy yz xz.
+    """A simulated hotspot: a point of the specimen at which stress and fatigue damage are computed.
 
-    `input` is only copied to the generated setup file: "response", "base" or the name of a stress sensor.
+    `stress` gives each mode's stress in MPa per metre of modal displacement: one number, or the six tensor components
+    xx yy zz xy yz xz. `input` names the signal from which the analysis is to compute the stress: "response", "base" or
+    a stress sensor's name. The simulator only copies `input` to the generated setup file.
     """
 
     name: str
@@ -155,7 +158,10 @@ class Fault:
 
 @dataclass(frozen=True)
 class Step:
-    """A change of excitation level: from `time` s, the level takes `ramp` s to reach `decibels`. `OFF` is a pause."""
+    """A change of excitation level that starts at `time` s, and takes `ramp` s to reach the level `decibels`.
+
+    Setting `decibels` to the constant `OFF` pauses the shaker.
+    """
 
     time: float
     decibels: float
@@ -240,7 +246,7 @@ class Scenario:
 
     @property
     def sockets(self) -> list[tuple[int, int]]:
-        """Each sensor's chassis slot and input number. A module has four inputs; thermocouples need their own."""
+        """Each sensor's chassis slot and input number. A module has four inputs; thermocouples use separate modules."""
         sockets, slot, number = [], 0, 0
         for index, sensor in enumerate(self.sensors):
             other_kind = index and (sensor.role == "temperature") != (self.sensors[index - 1].role == "temperature")

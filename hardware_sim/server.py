@@ -41,7 +41,7 @@ def _method(calls: Calls, name: str) -> grpc.RpcMethodHandler:
 
 
 def _packed(samples: np.ndarray) -> bytes:
-    """Return the `read_array` field in protobuf's wire format. Protobuf's own conversion is many times slower."""
+    """Encode `samples` as the `read_array` field of a gRPC reply, many times faster than the protobuf library does."""
     payload = samples.astype("<f8", copy=False).tobytes()
     header, length = [ni.ReadAnalogF64Response.READ_ARRAY_FIELD_NUMBER << 3 | 2], len(payload)
     while length >= 0x80:

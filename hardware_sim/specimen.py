@@ -22,7 +22,10 @@ _STUB_DAMPING, _STUB_PARTICIPATION = 0.02, 0.3  # After a fracture: damping rati
 
 
 def frequency_ratio(damage: float) -> float:
-    """Return the natural frequency over its initial value: 1 up to a damage of 0.7, 0.98 at 1, and at least 0.92."""
+    """Return the ratio of the natural frequency to its initial value, at the Miner's sum `damage`.
+
+    The ratio is 1 up to a damage of 0.7, falls to 0.98 at a damage of 1, and never falls below 0.92.
+    """
     crack = max(0.0, damage - _CRACK_ONSET) / (1 - _CRACK_ONSET)
     return 1 - _FINAL_DROP * (1 - (1 - FAILURE_DROP / _FINAL_DROP) ** crack**3)
 
@@ -181,9 +184,10 @@ def _stub(mode: Mode, jump: float) -> Mode:
 
 
 class _DamageCounter:
-    """Miner's sum over the rainflow cycles of one hotspot's true peaks. The residue counts as half cycles.
+    """Adds up one simulated hotspot's fatigue damage, by rainflow counting of its exact stress peaks and Miner's rule.
 
-    `life_used` is the fraction of the true life: Miner's sum over `strength`, or by Paris' law once `crack` grows.
+    Unclosed cycles count as half cycles. `life_used` is the fraction of the specimen's true life that has passed. It is
+    the damage divided by `strength` (true life / S-N life), and follows Paris' law once the `crack` grows.
     """
 
     def __init__(self, k: float, C: float, strength: float, crack: ParisCrack | None) -> None:

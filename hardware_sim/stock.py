@@ -100,7 +100,10 @@ def on_one_table(sample: Scenario, scales: Mapping[str, tuple[float, float]]) ->
 
 
 def cantilever(listed: int = 4, frequency: float = 40.0, damping: float = 0.01) -> Scenario:
-    """Return the scenario of an aluminium beam under the NAVMAT random profile. Its setup has `listed` of six modes."""
+    """Return a simulated test of an aluminium beam with six modes, under the NAVMAT random vibration profile.
+
+    The generated setup file describes only the lowest modes; `listed` is their number.
+    """
     if not 1 <= listed <= 6:
         raise ValueError(f"The cantilever's setup can list 1 to 6 modes, not {listed}.")
     roots = (1.87510407, 4.69409113, 7.85475744, 10.99554073, 14.13716839, 17.27875953)  # of cos x · cosh x = −1

@@ -30,13 +30,10 @@ def comparisons(campaign: Campaign, fitted: bool) -> dict[str, Chart]:
     if not (found := extent(*([test.observed_life, *test.lives(fitted).values()] for test in tests))):
         return {}
     ends = np.array([found[0] / 1.8, found[1] * 1.8])
-    x, y = (Scale(f"{name} life", "s", "life").over((ends[0], ends[1])) for name in ("Observed", "Predicted"))
+    x, y = (Scale(name, "s", "life").over((ends[0], ends[1])) for name in ("Observed life", "Predicted life"))
     guides = [
-        Series("", ends, ends, GREY, bounds=(ends / 2, ends * 2), band="Life within a factor of 2", is_guide=True),
-        *(
-            Series("Life off by a factor of 3", ends, ends * factor, GREY, DASHED, is_guide=True)
-            for factor in (1 / 3, 3)
-        ),
+        Series("", ends, ends, GREY, bounds=(ends / 2, ends * 2), band="Prediction error up to 2×", is_guide=True),
+        *(Series("Prediction error of 3×", ends, ends * factor, GREY, DASHED, is_guide=True) for factor in (1 / 3, 3)),
     ]
     charts = {}
     for name in estimate_names(campaign):
@@ -67,7 +64,7 @@ def weibull(campaign: Campaign, fit: WeibullFit) -> Chart:
     b10 = Series("B10, 90 % confidence interval", np.array(fit.b10_interval), hazards[[3, 3]], PALETTE[1], bold=True)
     failures = Series("Failure", lives, -np.log1p(-ranks), PALETTE[0], "●")
     x = _CYCLES if campaign.life_unit == "cycles" else Scale("Life", "s", "life")
-    y = Scale("Specimens failed", "%", "log", labels=dict(zip(hazards, map(str, _PERCENTS), strict=True)))
+    y = Scale("Probability of failure", "%", "log", labels=dict(zip(hazards, map(str, _PERCENTS), strict=True)))
     line = Series("Weibull fit", fit.scale * hazards ** (1 / fit.shape), hazards)
     return Chart("Weibull plot", replace(x, margin=0.03), replace(y, margin=0.03), [failures, line, b10])
 

@@ -25,7 +25,7 @@ def group_names(campaign: Campaign) -> list[str]:
 
 
 def agreement_grid(campaign: Campaign, fitted: bool) -> Grid:
-    """Return a table of predicted / observed life (geometric mean) by method and group of tests, without run-outs."""
+    """Return a table of the geometric mean of predicted / observed life of failed tests, by method and group."""
     rows = []
     for name, group in product(estimate_names(campaign), group_names(campaign)):
         ratios = [
@@ -37,7 +37,8 @@ def agreement_grid(campaign: Campaign, fitted: bool) -> Grid:
             within = (str(sum(1 / factor <= ratio <= factor for ratio in ratios)) for factor in (2, 3))
             title = wording.estimate_title(name)
             rows.append([title, group or "–", str(len(ratios)), f"{geometric_mean(ratios):.3g}", *within])
-    titles = ["Estimate", "Group", "Failures", "Predicted / observed life", "Lives within 2×", "Lives within 3×"]
+    titles = ["Method", "Group", "Failures", "Predicted / observed life"]
+    titles += ["Predictions within 2×", "Predictions within 3×"]
     return Grid(titles, rows, (1,))
 
 
@@ -49,7 +50,10 @@ def _observed(test: CampaignTest) -> str:
 
 
 def life_grid(tests: Iterable[CampaignTest], columns: Mapping[str, Callable[[CampaignTest], str]]) -> Grid:
-    """Return the table of recorded tests with their observed lives. `columns` adds titles and their cells' texts."""
+    """Return the table of recorded tests with their observed lives.
+
+    `columns` maps the title of each extra column to a function that returns a test's text in that column.
+    """
     rows = [
         [test.name, test.group, test.hotspot or "", _observed(test), *(cell(test) for cell in columns.values())]
         for test in tests
@@ -68,7 +72,7 @@ def stress_grid(campaign: Campaign) -> Grid:
 
 
 def weibull_subject(fit: WeibullFit) -> str:
-    """Return the words that follow a Weibull fit's heading, such as " of group A at 200 MPa"."""
+    """Return the end of a Weibull fit's heading, which names the fitted tests, such as " of group A at 200 MPa"."""
     return (f" of group {fit.group}" if fit.group else "") + (f" at {quantity(fit.amplitude)}" if fit.amplitude else "")
 
 
@@ -129,9 +133,9 @@ def summary(campaign: Campaign) -> Iterator[Text | Grid]:
     if campaign.life_unit == "cycles":
         yield stress_grid(campaign)
     else:
-        yield life_grid(campaign.tests, {f"Life with {curve_name(fitted=False)}": _recommended_life})
+        yield life_grid(campaign.tests, {f"Life predicted with {curve_name(fitted=False)}": _recommended_life})
     if (grid := agreement_grid(campaign, fitted := bool(campaign.sn_fit))).rows:
-        yield Text(f"With {curve_name(fitted)}:", "quiet")
+        yield Text(f"Lives predicted with {curve_name(fitted)}:", "quiet")
         yield grid
     yield from fit_texts(campaign)
     yield from (Text(f"{test.name}: {text}", "warning") for test in campaign.tests for text in test.shown_remarks)

@@ -21,21 +21,27 @@ _LARGEST_LOG = 700  # The exponential of a larger number overflows.
 
 
 def add_fit(campaign: Campaign, loads: dict[int, Load], estimate: str, group: str | None) -> None:
-    """Fit an S-N curve to a campaign's tests, and set `campaign.sn_fit`. `loads` has the cycle sums by test index."""
+    """Fit an S-N curve to a campaign's tests, and store the curve in `campaign.sn_fit`.
+
+    `loads` maps each test's index to its sums Σ n·S^k per second, for n cycles of stress amplitude S and trial slopes
+    k. `estimate` names the damage method.
+    """
     tests = campaign.tests
     loads = {i: over_life(load, tests[i].observed_life) for i, load in loads.items()}
     ended = [i for i in loads if tests[i].observed_life and group in (None, tests[i].group)]
     used = [i for i in ended if estimate in loads[i]["log_sums"]]
     if left := [tests[i].name for i in ended if i not in used]:
         campaign.notes.append(
-            f"Left out of the S-N fit, since {estimate} finds no damage or does not apply: {', '.join(left)}."
+            f"Left out of the S-N fit: {', '.join(left)}. "
+            f"For these tests, the method {estimate} finds no damage or does not apply."
         )
     if flagged := [tests[i] for i in used if tests[i].estimates and tests[i].estimates[estimate].caveats]:
         files, reason = ", ".join(test.name for test in flagged), flagged[0].estimates[estimate].caveats[0]
         campaign.notes.append(f"The S-N fit uses flagged (unreliable) results of {files}. In the first file, {reason}.")
     if not ended:
         raise FitError(
-            "No test has a life. List the times to failure in a column 'life', or set `limits.frequency_drop`."
+            "No test has a known time to failure. List these times in a column 'life', or set "
+            "`limits.frequency_drop` so that failures are detected in the recordings."
         )
 
     campaign.notes += _check_mean_stresses([loads[i] for i in used])
@@ -79,7 +85,10 @@ def add_fit(campaign: Campaign, loads: dict[int, Load], estimate: str, group: st
 
 
 def over_life(load: Load, life: float | None) -> Load:
-    """Return a test's cycle sums per second, averaged over `life` s. The last level continues past the recording."""
+    """Return a test's `load` with its damage rates averaged over the first `life` seconds of the test.
+
+    If the recording is shorter than `life`, its last excitation level is assumed to continue.
+    """
     if not life or "steps" not in load:
         return load
     ends, (first, last), share = load["step_ends"], load["last_level"], life / load["test_time"]
@@ -98,7 +107,10 @@ def over_life(load: Load, life: float | None) -> Load:
 
 
 def life_factors(load: Load, life: float | None) -> dict[str, float]:
-    """Return factors that correct each predicted life to the load averaged over `life` s, not over the recording."""
+    """Return a correction factor for each method's predicted life, for a test whose excitation level changed.
+
+    The factor is the mean damage rate in the recording, divided by the mean damage rate over the first `life` seconds.
+    """
     k, own = float(np.clip(load["slope"], SLOPES[0], SLOPES[-1])), over_life(load, life)
     if own is load:
         return {}
@@ -114,7 +126,10 @@ def _has_own_curve(test: CampaignTest) -> bool:
 
 
 def _check_mean_stresses(loads: list[Load]) -> list[str]:
-    """Refuse tests that share neither a stress ratio nor a mean stress. Return a note if their mean is not zero."""
+    """Raise `FitError` if the tests differ in both stress ratio R and mean stress.
+
+    Otherwise return a list of notes, with a warning if the tests' mean stress is not zero.
+    """
     means, peaks = np.reshape([load["mean_and_peak"] for load in loads if "mean_and_peak" in load], (-1, 2)).T
     if np.all(np.abs(means) <= _MEAN_TOLERANCE * peaks):
         return []

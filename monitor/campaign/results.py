@@ -21,7 +21,7 @@ Interval = tuple[float, float]
 
 
 class _Record(BaseModel):
-    """A JSON record that also keeps the keys that it does not declare."""
+    """A data model for a JSON object, which also keeps any keys that are not among its declared fields."""
 
     model_config = ConfigDict(extra="allow")
 
@@ -76,7 +76,7 @@ class CampaignTest(_Record):
 
     @property
     def shown_remarks(self) -> list[str]:
-        """The test's remarks for a reader, with the stresses of its events in the preferred unit."""
+        """The remarks on this test, with any stress values in them converted to the user's preferred unit."""
         stresses = {event["message"]: event.get("stresses", ()) for event in getattr(self, "events", ())}
         return [wording.message(Event(0.0, "", text, stresses=stresses.get(text, ()))) for text in self.remarks]
 

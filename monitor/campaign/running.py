@@ -36,7 +36,11 @@ _FORECASTS = ("crack_growing", "time_left")  # Events that add nothing once the 
 
 @dataclass(frozen=True)
 class Settings:
-    """A campaign's options. `fit` names the damage method for an S-N fit. `command` is the command line to report."""
+    """The options for analysing a campaign (a series of fatigue tests).
+
+    `fit` names the damage method that is used to fit an S-N curve. `command` is the command line that the report
+    prints, so that a reader can repeat the analysis.
+    """
 
     setup: Setup | None = None
     estimates: tuple[str, ...] = ()
@@ -88,7 +92,10 @@ def run_campaign(source: Path, folder: Path, settings: Settings, progress: Progr
 def _analysed_tests(
     entries: list[Entry], store: Store, settings: Settings, progress: Progress
 ) -> tuple[list[CampaignTest], dict[int, Load]]:
-    """Analyse the listed files. Returns each specimen's test result, and its cycle sums for the S-N fit by index."""
+    """Analyse a campaign's files. Return one test result per specimen, and each test's load data for the S-N fit.
+
+    The load data are in a dict, keyed by the test's index in the list of results.
+    """
     outcomes = _analyse([(entry.path, entry.life) for entry in entries if not entry.problem], store, settings, progress)
     found: list[Outcome] = [{"error": e.problem} if e.problem else outcomes[e.path, e.life] for e in entries]
     parts = [part for entry, outcome in zip(entries, found, strict=True) for part in _by_specimen(entry, outcome)]
@@ -119,7 +126,10 @@ def _analyse(
     key = text, estimates, Task.version, SLOPES, "by specimen"
 
     def stored(path: Path, life: float | None) -> Outcome | None:
-        """Return a test's stored analysis, or None. A whole file's analysis suits any longer `life`."""
+        """Return the cached analysis of a file's first `life` seconds, or None if there is none.
+
+        The cached analysis of the whole file is used if the signal is no longer than `life`.
+        """
         whole = store.finished(path, (*key, None))
         return whole if whole and whole["played"] <= (life or math.inf) else store.finished(path, (*key, life))
 
@@ -180,9 +190,14 @@ def _test(entry: Entry, outcome: Outcome, store: Store, hotspot: str | None) -> 
     _set_observed_life(test, counted, document["failure"])
     test.life_factors = life_factors(outcome["loads"][hotspot], test.observed_life) if hotspot else {}
     if len(document["levels"]) > 1 and (test.observed_life or 0) > (1 + _NOTABLE) * counted:
-        test.remarks.append("The listed life is longer than the recording, so the last level is assumed to continue.")
+        test.remarks.append(
+            "The life in the table is longer than the recording, so the last test level is assumed to continue."
+        )
     if outcome["left_out"] > _NOTABLE * (entry.life or 0):
-        test.remarks.append(f"The {wording.span(outcome['left_out'])} of signal after the listed life is left out.")
+        test.remarks.append(
+            f"The recording goes on for {wording.span(outcome['left_out'])} after the life given in the table. "
+            "That part is left out."
+        )
     known = (*FAILURES, *_FORECASTS) if test.observed_life and not test.runout else FAILURES
     events = [event for event in document["events"] if event["level"] != "note" and event["kind"] not in known]
     test.remarks += {e["message"] if e["kind"] == "file" else e["kind"]: e["message"] for e in events}.values()

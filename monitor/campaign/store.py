@@ -37,7 +37,7 @@ def _digest(*values: Any) -> str:
 
 
 class Store:
-    """A campaign's results folder. Raises ValueError if an output would replace a file from elsewhere."""
+    """A campaign's results folder. Raises ValueError rather than overwrite a file that this campaign did not write."""
 
     def __init__(self, folder: Path, source: Path) -> None:
         self.folder, self._cache = folder.resolve(), folder.resolve() / ".shakerlife"

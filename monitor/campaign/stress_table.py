@@ -41,9 +41,10 @@ def is_stress_table(table: Table) -> bool:
 
 
 def read_stress_table(table: Table, results: Path) -> tuple[list[CampaignTest], dict[int, Load], list[str]]:
-    """Return a table's constant-amplitude tests with lives in cycles, their loads by index, and notes.
+    """Read a table of constant-amplitude fatigue tests, whose lives are in cycles.
 
-    `results` is the output folder.
+    Return the tests, their load data for the S-N fit (keyed by test index), and notes for the user. `results` is the
+    output folder.
     """
     columns = find_columns(table)
     if not columns.keys() & _LIVES:
@@ -86,7 +87,10 @@ def read_stress_table(table: Table, results: Path) -> tuple[list[CampaignTest], 
 
 
 def _mean_stresses(table: Table, amplitudes: np.ndarray) -> tuple[list[int], np.ndarray]:
-    """Return the column with the stress ratio R, mean or maximum stress, if any, and each row's mean in MPa or NaN."""
+    """Find each test's mean stress from the table's column of stress ratio R, mean stress or maximum stress.
+
+    Return a list with that column's index, and the mean stresses in MPa. With no such column, return [] and NaNs.
+    """
     for i, (name, unit) in enumerate(zip(table.names, table.units, strict=True)):
         heading = plain(re.sub(r"[(\[].*", "", name))
         is_stress = quantity_of(unit) == "stress" if unit else bool(re.search("[sσ]", heading))

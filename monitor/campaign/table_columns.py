@@ -41,7 +41,10 @@ def plain(text: str) -> str:
 
 
 def find_columns(table: Table) -> dict[str, int]:
-    """Return each known column's index. Refuses a misspelt heading, which could turn run-outs into failures."""
+    """Return the index of each recognised column in a table of fatigue tests, by the column's standard name.
+
+    A misspelt heading raises `FileError`, since ignoring a run-out column would count the run-outs as failures.
+    """
     headings = [plain(re.sub(r"[(\[].*|[?:.]$", "", name)) for name in table.names]
     columns = {
         column: most_specific(table, found) if column in ("amplitude", "range", "cycles") else found[0]
@@ -60,9 +63,10 @@ def find_columns(table: Table) -> dict[str, int]:
 
 
 def most_specific(table: Table, columns: Iterable[int]) -> int:
-    """Choose among columns that may hold one quantity: by a unit of stress or cycles, then by the longest heading.
+    """Return the best of several columns whose headings all suggest the same quantity.
 
-    So "Cycles" is preferred to "N", which may number the specimens, and "Sa (MPa)" to a shaker's "Amplitude".
+    A column with a unit of stress or cycles is preferred, then one with no unit, then the longest heading. So "Cycles"
+    is preferred to "N", which may number the specimens, and "Sa (MPa)" to a shaker's "Amplitude".
     """
 
     def rank(column: int) -> tuple[bool, bool, int]:
@@ -73,9 +77,10 @@ def most_specific(table: Table, columns: Iterable[int]) -> int:
 
 
 def check_heading(table: Table, column: int, example: str, understood: re.Pattern[str] | None = None) -> None:
-    """Refuse a heading that scales its numbers, as "(x1000)" does, or whose brackets may hold an unknown unit.
+    """Raise `FileError` if a column's heading has a scale factor, such as "(x1000)", or an unknown unit in brackets.
 
-    `example` is a heading for the error to suggest. `understood` matches the words that the caller allows for.
+    `example` is a valid heading for the error message to suggest. Text that matches the pattern `understood` is not
+    taken for a unit.
     """
     name = table.names[column]
     rest = understood.sub("", name) if understood else name

@@ -36,9 +36,10 @@ _BRIEF, _BRIEF_SECONDS = 1 / 3, 60  # A level under both this share of the longe
 
 @dataclass(frozen=True)
 class Task:
-    """One file to analyse. Without `setup_text`, a recording's own setup is used. `estimates` adds spectral methods.
+    """One file of a campaign to analyse. If `setup_text` is None, the setup stored in the recording is used.
 
-    Signal beyond `life` seconds of test time is left out.
+    `estimates` names extra spectral methods for predicting the life. Only the first `life` seconds of the test are
+    analysed.
     """
 
     path: str
@@ -96,7 +97,10 @@ def _outcome(source: FileSource, life: float) -> Outcome:
 
 
 def _specimen(analysis: Analysis, result: Result, ends_at_failure: bool, is_cut: bool) -> Outcome:
-    """Return one specimen's results, and its cycle sums for the S-N fit. `is_cut`: the file was not read to its end."""
+    """Return one specimen's results, and its hotspots' load data for fitting an S-N curve.
+
+    `is_cut` is true if the analysis stopped before the end of the file.
+    """
     if ends_at_failure and (failure := result.failure):
         until = tuple(event for event in result.events if event.time <= failure.time)
         result = replace(result, duration=failure.time, events=until)
@@ -150,10 +154,12 @@ def _analyse(source: FileSource, reported: list[Event], life: float) -> tuple[An
 
 
 def _load(damage: HotspotDamage, trials: list[HotspotDamage], timeline: Timeline) -> dict[str, Any]:
-    """Return a hotspot's cycle sums for the S-N fit: ln(Σ n·S^k per second), by damage method and trial slope k.
+    """Return a hotspot's load data for fitting an S-N curve: ln(Σ n·S^k per second), for n cycles of amplitude S.
 
-    If the level changes, the result has three more keys. `step_ends` are fractions of the test time, and `steps` the
-    fraction of the damage done by each. `last_level` has the indices in `step_ends` of the last level's start and end.
+    There is one value for each damage method and each trial S-N slope k. If the excitation level changes, the result
+    also describes how the damage grew. `step_ends` holds times, as fractions of `test_time`, and `steps` holds the
+    fraction of the damage done up to each of those times. `last_level` holds the indices in `step_ends` at which the
+    last level starts and ends.
     """
     found: dict[str, list[Series]] = {}
     for trial in trials:

@@ -49,7 +49,7 @@ class Axis:
         return list(self.setup.tables.specimens) or ["specimen"]
 
     def share(self, specimen: str) -> float:
-        """Return the fraction of the specified damage that was applied to a specimen, at its least-tested mode."""
+        """Return a specimen's applied fatigue damage / specified damage, at the mode where this ratio is lowest."""
         result = self.run and self.run.result
         if not (result and (applied := result.reference) and (own := result.specimens.get(specimen))):
             return 0.0
@@ -93,11 +93,14 @@ def judge_axis(plan: Plan, name: str, earlier: Axis | None = None) -> Axis:
 
 
 def _file_faults(step: Step, plan: Plan) -> Iterator[str]:
-    """Yield the reasons why the files of a recorded step may hold less, or more, than that step."""
+    """Yield an error message if a plan step's recording lacks a continuation file, or also belongs to another step."""
     parts, unread = parts_from(step.path)
     if unread:
-        remedy = f"Put the file there or, if it was a false start, delete the {NOTE_SUFFIX} file that names it."
-        remedy = "Move the false start to another folder." if unread[1:] else remedy
+        remedy = (
+            "Restore the missing continuation file. If that file was recorded by mistake, "
+            f"delete the {NOTE_SUFFIX} file that refers to it instead."
+        )
+        remedy = "Move the file that was recorded by mistake to another folder." if unread[1:] else remedy
         where = " and in ".join(map(str, unread))
         yield f"{parts[-1].name} is continued in {where}, which could not be included. {remedy}"
     if step.stage == "run" and isinstance(own_id := root_attribute(parts[-1], "id"), str):

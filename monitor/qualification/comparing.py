@@ -33,7 +33,10 @@ _NARROWEST = 1.2  # The least ratio of highest to lowest frequency with which a 
 
 @dataclass(frozen=True)
 class ModeChange:
-    """A resonance `before` and `after` a test, at the `sensor` with the highest peak. Either is None if not found."""
+    """One resonance as measured `before` and `after` a test, at the `sensor` where its peak is highest.
+
+    `before` or `after` is None if that survey did not find the resonance.
+    """
 
     specimen: str
     sensor: str
@@ -121,7 +124,10 @@ class Comparison(Presentable):
 
         setup = self.before.setup
         details = Details(setup and setup.tables.test, setup and setup.folder or self.before.path.parent)
-        files = [("Survey before", file_identity(self.before.path)), ("Survey after", file_identity(self.after.path))]
+        files = [
+            ("Resonance survey before the test", file_identity(self.before.path)),
+            ("Resonance survey after the test", file_identity(self.after.path)),
+        ]
         blocks: list[Block] = [SIMULATED] * (self.before.simulated or self.after.simulated)
         blocks += [Heading("Verdict"), Outcome(self.verdict, self.reasons), Facts([criteria(self.acceptance)])]
         blocks += [*(Text(note, "warning") for note in self.notes), Heading("Test details"), *details.identity(files)]
@@ -141,7 +147,7 @@ class Comparison(Presentable):
             for name, m in self.modes.items()
         ]
         titles = ["Mode", "Sensor", "Frequency [Hz]", "Frequency shift", "Damping [%]"]
-        titles += ["Peak transmissibility", "Change of peak", "Verdict"]
+        titles += ["Peak transmissibility", "Peak height change", "Verdict"]
         return Grid(titles, rows, (0, 1), {i: "alarm" for i, row in enumerate(rows) if row[-1] == "fail"})
 
     def charts(self) -> dict[str, Chart]:
@@ -150,7 +156,10 @@ class Comparison(Presentable):
         for name in (name for name in old if name in new and (old[name].band or new[name].band)):
             series = [
                 Series(label, survey.frequency, survey.magnitude, colour, bold=survey is old[name])
-                for label, survey, colour in (("Before", old[name], PALETTE[0]), ("After", new[name], PALETTE[1]))
+                for label, survey, colour in (
+                    ("Before the test", old[name], PALETTE[0]),
+                    ("After the test", new[name], PALETTE[1]),
+                )
                 if survey.band
             ]
             y = Scale("Transmissibility", kind="log")
@@ -222,7 +231,10 @@ def compare(
 
 
 def _unproven(old: SurveyFile, new: SurveyFile, changes: list[ModeChange], setup: Setup | None) -> Iterator[Finding]:
-    """Yield a finding for each specimen in which no resonance was found, unless the surveys show that it has none."""
+    """Yield an "incomplete" verdict for each specimen in which the surveys measured no resonance.
+
+    A specimen that moves rigidly with the base is exempt, since it really has no resonance in the surveyed range.
+    """
     sensors: dict[str, list[str]] = {}
     for sensor in old.responses | new.responses:
         sensors.setdefault(specimen_of(setup, sensor), []).append(sensor)
@@ -239,11 +251,11 @@ def _unproven(old: SurveyFile, new: SurveyFile, changes: list[ModeChange], setup
         responses = (name for name, channel in setup.tables.channels.items() if channel.role == "response")
         for specimen in dict.fromkeys(specimen_of(setup, name) for name in responses):
             if specimen and specimen not in sensors:
-                yield Finding("incomplete", "The surveys have no channel of this specimen.", specimen)
+                yield Finding("incomplete", "The resonance surveys include no sensor on this specimen.", specimen)
 
 
 def _distinct(changes: list[ModeChange]) -> list[ModeChange]:
-    """Keep each mode of each specimen once, at the sensor with the highest peak."""
+    """Remove duplicates of a resonance that several sensors measured, keeping the one with the highest peak."""
 
     def is_same(one: ModeChange, other: ModeChange) -> bool:
         both = (one.before, other.before), (one.after, other.after)

@@ -14,14 +14,18 @@ from ..setup.section import Invalid, Positive, Section
 from ..setup.tables import AboutSection, AcceptanceSection
 
 Stage = Literal["before", "run", "after"]
-TITLES: dict[Stage, str] = {"before": "Survey before", "run": "Run", "after": "Survey after"}
+TITLES: dict[Stage, str] = {"before": "Pre-test resonance survey", "run": "Run", "after": "Post-test resonance survey"}
 #: The tables of a setup that are left out for a resonance survey, which is not the specified test.
 _NOT_FOR_SURVEYS = ("reference", "hotspots", "sn_curve")
 
 
 class ReliabilitySection(Section):
-    target: Positive = Field(description="The share of all specimens that is to survive one service life, such as 0.9")
-    weibull_slope: Annotated[Positive, Field(le=20)] = Field(description="The assumed Weibull shape of the lives")
+    target: Positive = Field(
+        description="The reliability target: the fraction of specimens that must survive one service life, such as 0.9"
+    )
+    weibull_slope: Annotated[Positive, Field(le=20)] = Field(
+        description="The assumed Weibull shape parameter of fatigue life"
+    )
     lives: Annotated[Positive, Field(le=1e6)] = Field(
         1.0, description="The number of service lives that the specified test represents"
     )

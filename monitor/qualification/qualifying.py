@@ -131,7 +131,7 @@ class Qualification(Presentable):
 
     @property
     def time_to_go(self) -> float:
-        """The seconds at the specified level that all axes together still need."""
+        """The remaining test time in seconds at the specified vibration level, summed over all axes."""
         return sum(self._time_to_go(axis) for axis in self.axes.values())
 
     def _time_to_go(self, axis: Axis) -> float:
@@ -199,7 +199,13 @@ class Qualification(Presentable):
             for sums in [(*map(each.axes.get, self.axes), each.damage, each.simultaneous_damage)]
         ]
         axes = (f"Axis {name}" for name in self.axes)
-        titles = ["Hotspot", *axes, "Damage, axes in turn", "Damage, all axes at once", "Assumed relation between axes"]
+        titles = [
+            "Hotspot",
+            *axes,
+            "Damage, one axis at a time",
+            "Damage, all axes at once",
+            "Assumed relation between axes",
+        ]
         return Grid(titles, rows, (0,))
 
     def damage_and_reliability(self) -> Iterator[Text | Grid]:
@@ -279,8 +285,8 @@ def _reliability(plan: Plan, axes: dict[str, Axis]) -> Reliability | None:
     given = ", ".join(wording.number(life) for life in lives.values())
     assumptions = (
         f"Lives are assumed to follow a Weibull distribution of slope {asked.weibull_slope:g}; this test does not "
-        f"measure that. The test represents {asked.lives:g} service lives. Service lives applied: {given}, from "
-        "the damage delivered at each specimen's modes on its least-tested axis, for an S-N slope of "
+        f"measure that. The test represents {asked.lives:g} service lives. The specimens received damage equal "
+        f"to {given} service lives, counted at each specimen's modes on its least-tested axis, for an S-N slope of "
         f"{' and '.join(slopes)}. Failures: {len(failed)}."
     )
     found = confidence(list(lives.values()), len(failed), asked.target, asked.weibull_slope)

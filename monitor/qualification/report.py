@@ -33,7 +33,12 @@ def qualification_report(result: Qualification) -> Report:
     if damage := list(result.damage_and_reliability()):
         blocks += [Heading("Damage and reliability"), *damage]
     blocks += [block for axis in axes for block in _axis(axis)]
-    blocks += [Heading("Sensors and model"), *_setups(result), *details.closing(), Heading("To reproduce this report")]
+    blocks += [
+        Heading("Sensors and specimen model"),
+        *_setups(result),
+        *details.closing(),
+        Heading("To reproduce this report"),
+    ]
     files = [(step.title, file_identity(step.last_part)) for step in plan.steps if step.path.is_file()]
     blocks.append(Facts([("Plan", file_identity(plan.path)), *files, ("Folder", str(plan.path.absolute().parent))]))
     blocks.append(Code("command", f"{command_line(['qualify', Path(plan.path.name)])} --report again.pdf"))
@@ -54,7 +59,7 @@ def _axis(axis: Axis) -> Iterator[Block]:
         rows += facts.of_excitation(result, display)
         if result.reference and reference:
             yield criteria_grid(result.reference, reference)
-            rows.insert(0, ("Profile", reference.in_words()))
+            rows.insert(0, ("Test profile", reference.in_words()))
         charts = unnamed(RunCharts(result, 0.0, display).of_axis(next(iter(result.views.values()))))
     yield Facts([row for row in rows if row[1]])
     if axis.comparison:

@@ -65,7 +65,10 @@ class _Collector:
 
 
 def _history(analysed: AnalysedRun, hotspot: Hotspot, basis: np.ndarray) -> tuple[float, np.ndarray] | None:
-    """Return the sample rate, and the stress along each row of `basis` in the longest segment at full level."""
+    """Return the sample rate and a hotspot's stress history, from the run's longest period at full excitation level.
+
+    The stress tensor is projected on each row of `basis`, which gives one signal per row.
+    """
     result, plain = analysed.result, replace(hotspot, counting=Counting(), criterion="von_mises", gauge=None)
     parts = {}
     for index, row in enumerate(basis):

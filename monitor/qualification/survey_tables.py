@@ -65,7 +65,7 @@ def assumed_base(name: str) -> str:
 
 
 def _with_parts_combined(spectra: list[Spectrum]) -> list[Spectrum]:
-    """Return the columns, with each real part and the imaginary part of the same name replaced by their magnitude."""
+    """Return the spectra, with each pair of real-part and imaginary-part columns merged into one magnitude column."""
 
     def without_part(text: str) -> str:
         return " ".join(re.sub(r"\(\s*\)|\[\s*\]", "", _COMPLEX_PART.sub("", text)).split()).strip(" _.,:-")
@@ -98,7 +98,7 @@ def _is_measurement(column: Spectrum) -> bool:
 
 
 def _controls(columns: list[Spectrum]) -> tuple[list[Spectrum], tuple[str, ...]]:
-    """Return the control channels by their headings, and a note if another column could be the control too."""
+    """Return the columns whose headings mark them as control accelerometers, and a note if the choice is a guess."""
     for pattern in _CONTROL:
         if found := [each for each in columns if pattern.search(each.name.lower())]:
             if pattern is _CONTROL[0] or len(found) == 1:
@@ -108,7 +108,7 @@ def _controls(columns: list[Spectrum]) -> tuple[list[Spectrum], tuple[str, ...]]
 
 
 def _with_unit(column: Spectrum) -> Spectrum:
-    """Return a column with the unit that ends its name, such as `(g pk)` or `((m/s²)/g)`, if it has no other."""
+    """Return the column with its unit set. A missing unit is read from the end of the name, as in "Tip (g pk)"."""
     brackets = re.search(r"\s\((.+)\)$", column.name)
     unit = re.sub(r"[ _,]*(0-)?(pk|peak)\b", "", column.unit or (brackets[1] if brackets else ""), flags=re.IGNORECASE)
     return replace(column, unit=unit) if _scale(unit) or _ratio_scale(unit) else column
@@ -131,7 +131,10 @@ def _ratio_scale(text: str) -> tuple[float, float] | None:
 
 
 def _is_ratio(column: Spectrum) -> bool:
-    """Whether a column is a ratio: in a unit such as g/g, or named like "Tip / Control" with no unit but dB."""
+    """Whether a column holds a ratio of two signals.
+
+    It does if its unit is like g/g, or if its name is like "Tip / Control" and its unit is dB or missing.
+    """
     unit = (column.unit or "").replace(" ", "")
     named = bool(re.search(r"/|transmiss|\bratio|frf|\bvs\b", _heading(column)))
     in_like_units = _ratio_scale(unit) or re.fullmatch(r"\(?(.+?)\)?/\(?\1\)?", unit)

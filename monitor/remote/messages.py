@@ -55,7 +55,7 @@ class Messenger(threading.Thread):
             self._send()
 
     def _check_for_stall(self, now: float) -> None:
-        """Add an alarm if the analysis has stopped giving snapshots, since a hung analysis cannot report itself."""
+        """Add an alarm if the analysis has stopped giving results, since a hung analysis cannot raise an alarm."""
         if (snapshot := self._run.snapshot) is not self._snapshot or snapshot.state is not State.RUNNING:
             self._snapshot, self._seen_at = snapshot, now
         elif now - self._seen_at > _STUCK:
@@ -64,7 +64,11 @@ class Messenger(threading.Thread):
             self._seen_at = math.inf
 
     def _unsent(self) -> dict[tuple[str, str, int], Event]:
-        """Return the events not yet sent. The key is (kind, channel, count), since an event's time may be revised."""
+        """Return the events for which no notification has been sent yet.
+
+        The dict's key is (kind, channel, n) for the n-th event of that kind on that channel. The event's time is not in
+        the key, since the analysis may revise it.
+        """
         counts, found = Counter[tuple[str, str]](), {}
         for event in sorted([*self._run.new_events(), *self._stalls], key=lambda event: event.time):
             if event.level == "alarm" or event.kind in SENT_KINDS:

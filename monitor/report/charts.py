@@ -106,11 +106,14 @@ class Chart:
         return [key for key in dict.fromkeys(keys) if key.label not in ("", self.title)]
 
     def x_ends(self) -> Range | None:
-        """Return the limits of the x axis in plot coordinates, or None if the chart has no data."""
+        """Return the x axis's limits (their logarithms, on a log axis), or None if the chart has no data."""
         return self.x.ends(*(each.x[np.isfinite(each.y)] for each in self.series if not (each.is_guide or self.x.span)))
 
     def y_ends(self, across: Range, hidden: Collection[str] = ()) -> Range | None:
-        """Return the y axis's limits that fit the visible curves within the x range `across`, in plot coordinates."""
+        """Return the y axis's limits that fit the visible curves between the two x limits in `across`.
+
+        On a log axis, the limits are logarithms. `hidden` names the curves to ignore.
+        """
         if self.y.span:
             return self.y.ends()
         low, high = map(self.x.value, across)

@@ -91,7 +91,7 @@ def silent_channels(result: Result, now: float) -> set[str]:
 
 
 def channel_state(reading: Reading, result: Result, now: float) -> tuple[str, Level]:
-    """Return a channel's state in words, and the state's severity. A past overload stays as a warning."""
+    """Return a channel's state in words, and the state's severity. An overload that has ended still gives a warning."""
     overloads = [event for event in result.events if event.channel == reading.name and event.kind in _OVERLOADED]
     if reading.role == "temperature":  # A slow channel may have no reading among the latest samples.
         return ("good" if reading.temperature is not None else "no new reading"), "note"

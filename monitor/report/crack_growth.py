@@ -22,14 +22,20 @@ def crack_growth_blocks(result: Result, views: dict[str, dict[str, Any]]) -> Ite
             continue
         yield Heading("Crack growth" + f" in specimen {name}" * (len(result.specimens) > 1))
         yield Facts(list(_phases(specimen, specimen.initiation_time)))
-        yield Text("Crack initiation ends when the frequency has dropped by 1/20 of the failure limit.", "quiet")
+        yield Text(
+            "Crack initiation ends when the natural frequency has dropped by 1/20 of the drop that counts as failure.",
+            "quiet",
+        )
         charts = (_convergence(mode, histories[mode], specimen) for mode in specimen.modes if mode in histories)
         yield Plots([each for each in charts if each])
 
 
 def _phases(specimen: SpecimenResult, initiation: float) -> Iterator[tuple[str, str]]:
     life = specimen.failure.observed_life if specimen.failure else specimen.test_time
-    phases = ("Initiation time", min(initiation, life), ""), ("Growth time", max(life - initiation, 0.0), " so far")
+    phases = (
+        ("Crack initiation time", min(initiation, life), ""),
+        ("Crack growth time", max(life - initiation, 0.0), " so far"),
+    )
     for label, time, if_intact in phases:
         remark = f", {wording.percent(time / life)} of the observed life" if specimen.failure and life else if_intact
         yield label, wording.span(time) + remark

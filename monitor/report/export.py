@@ -62,7 +62,10 @@ def _by_hotspot(found: dict[str, tables.Table]) -> Headed:
 
 
 def _transmissibility(spectra: list[Spectra]) -> list[tuple[Any, ...]]:
-    """Return table rows of the whole run's transmissibility (H1) from the base to each response, where excited."""
+    """Return table rows of the transmissibility (H1 estimate) from the base to each response, over the whole run.
+
+    Frequencies at which the base has almost no excitation are left out.
+    """
     by_response: dict[str, list[tuple[Any, ...]]] = {}
     for each in spectra:
         if not (whole := each.whole):

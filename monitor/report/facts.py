@@ -23,7 +23,7 @@ def of_hotspot(hotspot: HotspotResult, is_random: bool = True) -> Facts:
         counted += f"; the last level has {amplitude}, and a life of {wording.cycles(level.cycles)}"
     yield "Cycles", counted
     if text := scatter(hotspot):
-        yield "Scatter of lives", text
+        yield "Scatter of fatigue life", text
     if hotspot.stress_per_g:
         yield "Stress per g", wording.stress_per_g(hotspot.stress_per_g)
     if hotspot.gauge_ratio is not None:
@@ -53,7 +53,10 @@ def of_rig(result: Result, display: DisplayOptions) -> Facts:
             text = f"{wording.hertz(mode.initial_frequency)} at the start; {'latest ' * mode.tracking}{text}"
         yield f"Mode {name}", f"{text}. {why_untracked[name]}" if name in why_untracked else text
         if mode.compensated_frequency:
-            yield f"Mode {name}, compensated", f"{wording.hertz(mode.compensated_frequency)} at the initial temperature"
+            yield (
+                f"Mode {name}, temperature-compensated",
+                f"{wording.hertz(mode.compensated_frequency)} at the initial temperature",
+            )
     for left in filter(None, (specimen.countdown for specimen in result.specimens.values())):
         time = f"{wording.span(left.remaining)} (90 % confidence: {wording.between(*left.interval)})"
         yield f"Time remaining, mode {left.mode}", f"{time} at this level, until the frequency-drop limit"
@@ -84,12 +87,12 @@ def of_reference(applied: AppliedTest) -> Facts:
         yield "Kurtosis", f"{applied.kurtosis:.2f}, {'within' if applied.criteria['kurtosis'] else 'outside'} tolerance"
     if applied.in_tolerance is not None:
         kept = "the level and the shape of the PSD have stayed within tolerance"
-        yield "Tolerance", kept if applied.in_tolerance else "out of tolerance in level or in shape"
+        yield "PSD tolerance", kept if applied.in_tolerance else "out of tolerance in level or in shape"
     if applied.share is None:
         yield "Damage delivered", "unknown until the reference has a duration and the shaker has run"
     else:
         yield "Damage delivered", _delivered(applied, applied.share)
-        yield "Time until the specified damage", _time_to_reach(applied)
+        yield "Time left to reach the specified damage", _time_to_reach(applied)
     for name, life in applied.lives.items():
         yield f"Life at {name}", f"{wording.life(life)} under the reference, {_basis(applied)}"
 

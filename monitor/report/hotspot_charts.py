@@ -38,7 +38,7 @@ def convergence(
     relative: bool = False,
     hidden: Collection[str] = (),
 ) -> Chart:
-    """Return the chart of each life estimate against test time. `relative` divides each by its latest value."""
+    """Return the chart of life estimates against test time. `relative` divides each curve by its last value."""
     (first, last), series, settled = times, [], []
     for method in wording.in_order(hotspot):
         if (curve := curves.get(method)) and len(known := curve.life[np.isfinite(curve.life)]):
@@ -54,7 +54,7 @@ def convergence(
     if len(result.levels) > 1 and not relative:
         series.append(own := _life_at_each_level(result, hotspot))
         settled.append(own.y[-3:])
-    y = Scale("Life relative to its latest value", kind="log") if relative else Scale("Life", "s", "life")
+    y = Scale("Life estimate / latest estimate", kind="log") if relative else Scale("Life", "s", "life")
     y = replace(y, span=extent(*settled), least=0.2)
     return Chart(labels.CONVERGENCE, TIME.over(times, "; ".join(remarks)), y, series)
 
@@ -66,7 +66,7 @@ def _life_at_each_level(result: Result, hotspot: HotspotResult) -> Series:
         for time, life in ((level.start, done.life), (level.start + level.duration, done.life), (None, None))
     ]
     times, lives = np.array(strokes, float).T
-    return Series("Life at each level", times, lives, INK, DASHED, is_guide=True)
+    return Series("Life at each test level", times, lives, INK, DASHED, is_guide=True)
 
 
 def damage(hotspot: HotspotResult, curves: Mapping[str, Convergence]) -> Chart:
@@ -89,7 +89,7 @@ def life_by_level(level: CurrentLevel, target: tuple[float, float] | None = None
             DASHED if level.provisional else SOLID,
             True,
         ),
-        Series("Latest level", changes[changes == 0], lives[changes == 0], INK, "●"),
+        Series("Latest test level", changes[changes == 0], lives[changes == 0], INK, "●"),
     ]
     if target:
         reach = max(reach, abs(target[0]) + 2)

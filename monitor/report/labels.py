@@ -2,7 +2,7 @@
 
 CONVERGENCE = "Life estimates during the test"
 CUMULATIVE_DAMAGE = "Cumulative damage"
-LIFE_BY_LEVEL = "Life at other levels"
+LIFE_BY_LEVEL = "Life at other test levels"
 STRESS_PSD = "Stress PSD"
 SPECTROGRAM = "Stress spectrogram"
 RAINFLOW_MATRIX = "Rainflow matrix"

@@ -17,7 +17,7 @@ _LARGEST_PICTURE = 1600  # Pixels on the longer side, which is over 400 dpi at h
 _LABELS = {
     "customer": "Customer",
     "specimen": "Specimen",
-    "standard": "Standard",
+    "standard": "Test standard",
     "axis": "Axis",
     "ambient": "Ambient conditions",
     "operator": "Operator",

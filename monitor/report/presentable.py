@@ -47,7 +47,7 @@ class Presentable:
     """The base class of results. A subclass defines `to_dict`, `tables`, `plotters` and `summary`."""
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the document that the command prints with `--json`. An unbounded life is None."""
+        """Return the result as a dict, like the command line's `--json` output. An infinite life is None."""
         raise NotImplementedError
 
     def tables(self) -> dict[str, Headed]:

@@ -134,7 +134,8 @@ def test_the_report_divides_the_life_and_plots_the_forecasts(cracking):
     wears, ratios = DWELL.crack.curve
     assert failed.specimens["specimen"].initiation_time == pytest.approx(true * wears[ratios < 0.999][0], rel=0.1)
     _, facts, _, plots = crack_growth_blocks(failed, failed.views)
-    assert [label for label, _ in facts.rows] == ["Initiation time", "Growth time"] and len(plots.charts) == 1
+    assert [label for label, _ in facts.rows] == ["Crack initiation time", "Crack growth time"]
+    assert len(plots.charts) == 1
 
 
 def test_each_specimen_has_its_own_countdown():

@@ -247,7 +247,7 @@ def test_signal_after_the_stated_life_is_left_out_and_a_pause_is_no_part_of_the_
     rig = Rig(scenario)
     rig.generate(15 * 5120)
     whole, cut = campaign(table(tmp_path, "file,life", "a.h5,900", "a.h5,10")).tests
-    assert cut["duration"] == pytest.approx(15, abs=0.3) and "after the listed life" in " ".join(cut["remarks"])
+    assert cut["duration"] == pytest.approx(15, abs=0.3) and "That part is left out" in " ".join(cut["remarks"])
     found = [test["hotspots"]["notch"]["estimates"]["rainflow"]["damage"] for test in (cut, whole)]
     assert found[0] == pytest.approx(rig.damage["notch"], rel=0.1) and found[1] > 50 * found[0]
     assert campaign(table(tmp_path, "file,life", "a.h5,500", "a.h5,10")).read == []
