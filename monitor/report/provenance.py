@@ -23,10 +23,10 @@ SETUP_NAME = "setup.toml"
 
 @dataclass(frozen=True)
 class Provenance:
-    """The origin of a run's data: `facts` as table rows, and the `command` that reproduces the results.
+    """Where a run's data came from (`facts`, as table rows), and the shell `command` that reproduces the results.
 
-    With `needs_setup`, the command reads the file `SETUP_NAME`. `began` and `ended` are dates and times, and `sensors`
-    holds what the device reported about each sensor.
+    If `needs_setup` is true, the user must first save the setup as the file `SETUP_NAME`. `began` and `ended` are the
+    run's dates and times, and `sensors` holds what the device reported about each sensor.
     """
 
     facts: list[tuple[str, str]]
@@ -64,13 +64,15 @@ def provenance(run: Run, start: float, result: Result | None) -> Provenance:
 def _source(run: FileRun | LiveRun, file: SignalFile | None, start: float, duration: float) -> Provenance:
     text, length = run.setup.text if run.setup else None, ["--duration", f"{duration:.12g}"] if duration else []
     if isinstance(run, DemoRun) and not run.snapshot.recording:
-        facts = [("Input", f"The virtual rig: scenario {run.scenario.name}, seed {run.seed}. No recording was kept.")]
+        facts = [
+            ("Data source", f"The virtual rig: scenario {run.scenario.name}, seed {run.seed}. No recording was kept.")
+        ]
         words = ["demo", "--scenario", run.scenario.name, "--seed", str(run.seed), "--headless", *length]
         return _with_setup(facts, True, words, text != run.scenario.setup_text())
 
     words = ["analyze", Path(run.path.name)]
-    facts = [("Input", file_identity(part)) for part in (file.parts if file else [run.path])]
-    facts.append(("Folder", str(run.path.absolute().parent)))
+    facts = [("Input file", file_identity(part)) for part in (file.parts if file else [run.path])]
+    facts.append(("Input folder", str(run.path.absolute().parent)))
     if file and file.format == "recording":
         facts.append(("Device", str(file.metadata["device"])))
     whole = run.snapshot.state.over

@@ -56,13 +56,16 @@ class MainResults:
 
 
 def main_results(result: Result, name: str, now: float, display: DisplayOptions) -> MainResults:
-    """Return the life, damage used and time remaining at hotspot `name`; or, for "", frequency, level and time."""
+    """Return the fatigue life, damage used and time remaining at the hotspot `name`.
+
+    If `name` is empty, return the natural frequency, the excitation level and the test time instead.
+    """
     if not name:
         return _without_life(result, now, display)
     result = result.about(name)
     hotspot, failure = result.hotspots[name], result.failure
     stopped = _why_frozen(result, hotspot, now)
-    flags = [f"The life is flagged: {caveat}." for caveat in hotspot.best.caveats]
+    flags = [f"The life estimate may be unreliable: {caveat}." for caveat in hotspot.best.caveats]
     example = example_caution(display.examples[name]) if name in display.examples else ""
     cautions = (
         stopped,
@@ -133,7 +136,7 @@ def _caution_after_failure(result: Result) -> str:
     after = result.test_time - result.failure.observed_life if result.failure and result.hotspots else 0.0
     if after <= max(_NOTABLE_SECONDS, _NOTABLE_SHARE * result.duration):
         return ""
-    return f"Damage, cycles and the estimates include the {wording.span(after)} of test after the failure."
+    return f"Damage, cycle counts and life estimates include {wording.span(after)} of testing after the failure."
 
 
 def is_sine(result: Result) -> bool:
@@ -146,7 +149,7 @@ def is_tonal(result: Result) -> bool:
 
 
 def progress(result: Result, display: DisplayOptions) -> str:
-    """Describe a test's progress: the time run at the specified level, the time to go and, if live, the end time."""
+    """Describe a test's progress: the time run at the specified level, the time left and, if live, the end time."""
     if not (applied := result.reference):
         return ""
     to_go = wording.time_to_go(applied, display.is_live and result.shaker != "off")
@@ -224,7 +227,10 @@ def _before_failure(result: Result, name: str, display: DisplayOptions) -> tuple
 
 
 def _countdown(result: Result) -> Readout | None:
-    """Return the time remaining by the crack-growth forecast, to show in place of the S-N curve's value; or None."""
+    """Return the time to failure that the crack-growth forecast gives, or None if there is no forecast.
+
+    It is displayed in place of the time remaining that the S-N curve gives.
+    """
     if not (left := result.countdown):
         return None
     is_stale = result.shaker != "off" and not result.modes[left.mode].tracking
@@ -264,7 +270,7 @@ def _damage(result: Result, hotspot: HotspotResult) -> Readout:
 
 
 def _without_life(result: Result, now: float, display: DisplayOptions) -> MainResults:
-    """Return the main results of a run that gives no life: the first mode's frequency, the level, and the time."""
+    """Return the values to show if no fatigue life is computed: natural frequency, excitation level and test time."""
     first, not_tracked = Readout("Life", "Not computed", "signals and spectra only"), tracking_cautions(result)
     for name, mode in list(result.modes.items())[:1]:
         first = Readout(f"Frequency of {name}", note=wording.mode(mode))
@@ -274,9 +280,11 @@ def _without_life(result: Result, now: float, display: DisplayOptions) -> MainRe
             first = Readout(
                 first.name, wording.hertz(mode.frequency), change and f"{change} since the start", note, tag
             )
-    second = Readout("Base rms")
+    second = Readout("Base acceleration, rms")
     if result.levels and (rms := result.levels[-1].base_rms):
-        second = Readout("Base rms", f"{wording.number(rms / display.size)} {display.unit}", _at_level(result, display))
+        second = Readout(
+            "Base acceleration, rms", f"{wording.number(rms / display.size)} {display.unit}", _at_level(result, display)
+        )
     for name, relative in list(result.relative_damage.items())[:1]:
         time = WAITING if relative.equivalent_time is None else wording.span(relative.equivalent_time)
         detail = f"{_at_level(result, display)} would do the damage so far"

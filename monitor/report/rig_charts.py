@@ -42,7 +42,7 @@ def on_log_frequency(chart: Chart) -> Chart:
 
 
 def levels(histories: Mapping[str, LevelHistory], display: DisplayOptions) -> list[Chart]:
-    """Return the charts of short-time rms for each signal in `histories` ("stress", "base"), and one of kurtosis."""
+    """Return a chart of rms against time for each signal in `histories`, and one chart of all signals' kurtosis."""
     charts, kurtoses = [], []
     for source, history in histories.items():
         colour, unit, size = (GREY, display.unit, display.size) if source == "base" else (STRESS, "MPa", 1)
@@ -54,7 +54,7 @@ def levels(histories: Mapping[str, LevelHistory], display: DisplayOptions) -> li
 
 
 def _excited(spectra: CrossSpectra, result: Result, averaging: str) -> Scale:
-    """Return a frequency axis that covers the band in which the base is excited, and every mode."""
+    """Return a frequency axis that covers the shaker's excitation band and the natural frequency of every mode."""
     modes = [mode.frequency * side for mode in result.modes.values() if mode.frequency for side in (0.9, 1.1)]
     span = occupied(spectra.frequency, spectra.auto[0], 1e-3)
     if span and not all(span[0] <= each <= span[1] for each in modes):
@@ -150,9 +150,15 @@ def tolerance(psd: "PsdInBands", display: DisplayOptions, whole: bool) -> Chart 
         return None
     nominal, measured, scatter = psd.nominal / size, psd.measured / size, (psd.least / size, psd.most / size)
     series = [
-        Series("Base", frequency, measured, PALETTE[0]),
+        Series("Measured base PSD", frequency, measured, PALETTE[0]),
         Series(
-            "Reference", frequency, nominal, GOOD, bold=True, bounds=scatter, band="Tolerance plus statistical scatter"
+            "Reference PSD",
+            frequency,
+            nominal,
+            GOOD,
+            bold=True,
+            bounds=scatter,
+            band="Tolerance plus statistical scatter",
         ),
         _tolerance(frequency, psd.lower / size, psd.upper / size),
     ]
@@ -166,7 +172,7 @@ def tolerance(psd: "PsdInBands", display: DisplayOptions, whole: bool) -> Chart 
 
 
 def delivered(applied: "AppliedTestView") -> Chart | None:
-    """Return the chart of the fatigue damage spectrum so far, as a percentage of the specified spectrum."""
+    """Return a chart of the fatigue damage spectrum applied so far, as a percentage of that of the specified test."""
     if applied.specified is None:
         return None
     share = 100 * applied.delivered / np.where(applied.specified > 0, applied.specified, np.nan)
@@ -178,7 +184,10 @@ def delivered(applied: "AppliedTestView") -> Chart | None:
 
 def shock_spectra(shocks: ShockCount) -> Chart:
     frequency, nominal, factor = np.array(shocks.frequency), np.array(shocks.nominal), 10 ** (shocks.tolerance_db / 20)
-    series = [Series("Reference", frequency, nominal, GOOD), _tolerance(frequency, nominal / factor, nominal * factor)]
+    series = [
+        Series("Reference SRS", frequency, nominal, GOOD),
+        _tolerance(frequency, nominal / factor, nominal * factor),
+    ]
     if shocks.most:
         least, most = np.array(shocks.least), np.array(shocks.most)
         maximum = Series("Maximum SRS of all shocks", frequency, most, INK)

@@ -23,7 +23,10 @@ class RunCharts:
         self._averaged = 0.0 if result.failure else result.test_time  # Unknown after a failure: averaging continues.
 
     def of_hotspot(self, modelled: Hotspot, views: dict[str, Any], hotspot: HotspotResult | None = None) -> Named:
-        """Return a hotspot's charts by name. Pass `hotspot` to draw only the life estimates that it holds."""
+        """Return the charts of the hotspot `modelled`, keyed by chart name.
+
+        The charts show the results given in `hotspot`; by default, the run's own results for that hotspot.
+        """
         hotspot, cycles = hotspot or self._result.hotspots[modelled.name], views["cycles"]
         spectrum, shares = views["spectra"].stress, views["damage_shares"]
         return self.named(

@@ -81,7 +81,9 @@ class RunSections:
             result, most_damaged = result.about(name or next(iter(result.specimens))), ", the most damaged" * bool(name)
             yield Text(f"The results below are for specimen '{next(iter(result.specimens))}'{most_damaged}.", "quiet")
         if result and (failure := result.failure):
-            cause = f"The frequency of mode '{failure.mode}' passed its limit" * (failure.kind == "frequency_drop")
+            cause = f"The frequency of mode '{failure.mode}' dropped below its failure limit" * (
+                failure.kind == "frequency_drop"
+            )
             confirmed = " The operator confirmed the failure." * (failure.confirmed and failure.kind != "seen")
             when = f"{cause or 'The failure was'} at {self._when(failure.time)}.{confirmed}"
             yield Text(when, lead=wording.failure(failure))
@@ -125,12 +127,21 @@ class RunSections:
                 rows.append((f"Time after failure{label}", wording.span(specimen.test_time - failure.observed_life)))
                 for hotspot in (each for each in specimen.hotspots if each in whole.hotspots):
                     more = max(whole.hotspots[hotspot].damage_used - result.hotspots[hotspot].damage_used, 0.0)
-                    rows.append((f"Further damage at {hotspot}", f"{wording.percent(more)}, as if there were no crack"))
+                    rows.append(
+                        (
+                            f"Damage at {hotspot} after the failure",
+                            f"{wording.percent(more)}, as if there were no crack",
+                        )
+                    )
         if rows:
             yield Heading("After the failure")
             excitation = readouts.excitation_text(whole, self._display)
-            yield Facts(rows + [("Excitation at the end", excitation)] * bool(excitation))
-            yield Text("Lives, damage and levels end at the failure; spectra and histograms cover all time.", "quiet")
+            yield Facts(rows + [("Excitation at the end of the run", excitation)] * bool(excitation))
+            yield Text(
+                "Lives, damage and test levels are calculated up to the failure. Spectra and histograms cover the "
+                "whole run.",
+                "quiet",
+            )
 
     def _all_hotspots(self, result: Result, names: list[str]) -> Grid:
         rows, styles, all_failed = [], {}, all(each.failure for each in result.specimens.values())
@@ -141,7 +152,7 @@ class RunSections:
             ahead = () if all_failed else ("–", "failed") if result.about(name).failure else ahead
             rows.append((name, shown.damage.value, shown.life.value, *ahead, tag))
             styles |= {index: "warning"} if tag else {}
-        while_running = ["Life at the last level", tables.LIFE_INTERVAL, labels.TIME_REMAINING]
+        while_running = ["Life at the last test level", tables.LIFE_INTERVAL, labels.TIME_REMAINING]
         titles = ["Predicted life"] if all_failed else while_running
         return Grid(["Hotspot", labels.DAMAGE_USED, *titles, ""], rows, (0,), styles)
 
@@ -149,8 +160,8 @@ class RunSections:
         if result.levels:
             yield Heading(labels.LEVELS)
             yield level_grid(result, name, self._display)
-            about = f"Stress and damage are at '{name}'. A constant stress amplitude equal to the equivalent "
-            about += "amplitude would do the same damage in the same number of cycles. "
+            about = f"Stress and damage are given for hotspot '{name}'. The equivalent amplitude is the constant "
+            about += "stress amplitude that would do the same damage in the same number of cycles. "
             yield Text(f"{about * bool(name)}Ramps and pauses are not listed.", "quiet")
 
     def _rig(self, result: Result) -> Iterator[Block]:
@@ -163,7 +174,9 @@ class RunSections:
         if result.reference:
             yield Heading(labels.REFERENCE)
             specified = self._run.setup and self._run.setup.tables.reference
-            yield Facts([("Profile", specified.in_words() if specified else ""), *facts.of_reference(result.reference)])
+            yield Facts(
+                [("Test profile", specified.in_words() if specified else ""), *facts.of_reference(result.reference)]
+            )
             yield Plots(unnamed(charts.of_reference(views["reference"])) if views else ())
 
     def _hotspot(self, result: Result, name: str, place: int) -> Iterator[Block]:
@@ -185,7 +198,7 @@ class RunSections:
         source, setup, rows = self._source, self._run.setup, [*self._source.facts]
         if self._result:
             span = f"{wording.clock(self._run.start)} to {wording.clock(self._end)}"
-            rows.append(("Signal analysed", f"{span}, at {self._result.sample_rate:.8g} Hz"))
+            rows.append(("Time range analysed", f"{span}, at {self._result.sample_rate:.8g} Hz"))
         yield Heading("To reproduce this report")
         yield Facts([*rows, ("State of the run", self._run.snapshot.state.words)])
         if setup and source.needs_setup:

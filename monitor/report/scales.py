@@ -25,10 +25,11 @@ _ROUND_LIVES = (
 
 @dataclass(frozen=True)
 class Scale:
-    """The description of a chart's axis. The kind "clock" is test time, and "life" a logarithmic axis of seconds.
+    """A chart's axis: its name, unit, range and kind.
 
-    Values are in `unit`. They are drawn at plot coordinates (`place`), which are in the unit that the user prefers, and
-    are base-10 logarithms on a logarithmic axis.
+    The `kind` is "linear", "log", "clock" (elapsed test time) or "life" (fatigue life in seconds, logarithmic). Data
+    values are in `unit`. `place` converts them to plot coordinates, which are in the user's preferred unit, and are
+    base-10 logarithms on a logarithmic axis.
     """
 
     name: str
@@ -115,7 +116,7 @@ def _number(value: float, smallest: float = 1e-3) -> str:
 
 
 def _life(seconds: float, like: float) -> str:
-    """Format a life for a tick label, in the time unit that suits a life of `like` seconds."""
+    """Format a fatigue life as a tick label. The time unit (such as hours) is chosen for a life of `like` seconds."""
     size, unit = next((each for each in _UNITS if like >= 0.999 * each[0]), _UNITS[-1])
     number = _number(float(f"{seconds / size:.5g}"))
     return f"{number} {unit.removesuffix('s') if number == '1' and size > 1 else unit}"

@@ -15,7 +15,7 @@ from .display_units import quantity, shown
 
 _IN_OWN_TABLES = ("test", "channels", "modes")
 _TITLES = {"sn_curve": "S-N curve", "hotspots": "Hotspot"}
-_WIDE_COLUMNS = "Serial number", "Input", "Other settings", "Mode shape"
+_WIDE_COLUMNS = "Serial number", "Input channel", "Other settings", "Mode shape"
 _MOST_ITEMS = 12
 _CYCLES = (1e4, 1e5, 1e6, 1e7, 1e8)  # The lives at which the report lists an S-N curve that has no single slope.
 
@@ -44,7 +44,7 @@ def model_blocks(setup: Setup) -> Iterator[Block]:
         for name, each in named.items() if section and key not in _IN_OWN_TABLES else ():
             rows += [(f"{title} {name}".strip() * (not i), *row) for i, row in enumerate(_settings(each))]
     if rows:
-        yield Grid(["Section", "Setting", "Value"], rows, (0, 2))
+        yield Grid(["Setup section", "Setting", "Value"], rows, (0, 2))
 
 
 def _equation(section: SNCurveSection) -> str:
@@ -72,12 +72,12 @@ def _sensor(name: str, channel: dict[str, Any], found: Mapping[str, Any]) -> dic
     others += [f"modulus {quantity(channel['modulus'], figures=6)}"] if channel["modulus"] else []
     return {
         "Sensor": name,
-        "Role": channel["role"],
+        "Sensor role": channel["role"],
         "Serial number": str(known.get("serial") or "not given"),
         "Calibration date": channel["calibrated"] or "not given",
         "Sensitivity": f"{sensitivity}{' (TEDS)' * (known.get('teds') is True)}" if sensitivity else "",
         "Input range": f"±{_value(known['range'], 4)} {unit}" if known["range"] else "",
-        "Input": ", ".join(str(known[key]) for key in ("source", "module") if known.get(key)),
+        "Input channel": ", ".join(str(known[key]) for key in ("source", "module") if known.get(key)),
         "Unit": unit * (not sensitivity),
         "Other settings": ", ".join(others),
     }

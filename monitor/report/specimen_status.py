@@ -10,7 +10,7 @@ from .conditions import NOT_UPDATING, Condition, conditions, silent_channels
 from .display_options import DisplayOptions
 from .readouts import WAITING, MainResults, Readout, main_results, tagged
 
-_FIRST_COLUMNS = "Specimen", "Serial", "State", "Frequency shift", labels.DAMAGE_USED, labels.TIME_REMAINING
+_FIRST_COLUMNS = "Specimen", "Serial no.", "State", "Frequency shift", labels.DAMAGE_USED, labels.TIME_REMAINING
 _NO_FAILURE = Condition("NO FAILURE", "note", "No failure has been detected.")
 
 
@@ -46,14 +46,14 @@ class SpecimenStatus:
 
 
 def specimen_statuses(result: Result, now: float, display: DisplayOptions) -> list[SpecimenStatus]:
-    """Return one status for each specimen, in the setup's order. `now` is the signal time of the result."""
+    """Return each specimen's status, in the setup's order. `now` is the time reached in the signal, in seconds."""
     return [_status(name, result.of_specimen(name), now, display) for name in result.specimens]
 
 
 def specimen_grid(statuses: list[SpecimenStatus]) -> Grid:
     """Return the specimens' statuses as a table, without the columns that are empty."""
     rows = [
-        {"Specimen": each.name, "Serial": each.serial, "State": each.state.word}
+        {"Specimen": each.name, "Serial no.": each.serial, "State": each.state.word}
         | {readout.name: _cell(readout) for readout in each.readouts}
         for each in statuses
     ]

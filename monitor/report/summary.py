@@ -34,7 +34,7 @@ def log_line(snapshot: Snapshot, display: DisplayOptions) -> str:
 
 
 def summary(title: str, snapshot: Snapshot, display: DisplayOptions) -> Iterator[SummaryBlock]:
-    """Yield a run's summary, most important first, since the terminal cuts a live display off at the bottom."""
+    """Yield the blocks of a run's text summary. The most important come first, as the terminal may hide the last."""
     whole, now, is_over = snapshot.result, snapshot.position, snapshot.state.over
     rate = f" at {whole.sample_rate:.6g} Hz" if whole else ""
     duration = whole.duration if whole else now
@@ -115,7 +115,10 @@ def _levels(result: Result, name: str, display: DisplayOptions) -> Iterator[Grid
         grid = level_grid(result, name, display).without(_WIDE_COLUMNS)
         yield replace(grid, rows=grid.rows[-_MOST_LEVELS:])
     if len(result.levels) > _MOST_LEVELS:
-        yield Text(f"Only the last {_MOST_LEVELS} of {len(result.levels)} levels are shown; see the report.", "quiet")
+        yield Text(
+            f"Only the last {_MOST_LEVELS} of {len(result.levels)} test levels are shown. The report lists all.",
+            "quiet",
+        )
 
 
 def _event(event: Event) -> Text:

@@ -90,12 +90,15 @@ def estimate_grid(result: Result, hotspot: HotspotResult, footnotes: Sequence[st
         rows.append((wording.estimate_title(method), *values, "; ".join(["recommended"] * (index == 0) + remarks)))
         if each.caveats:
             styles[index] = "warning"
-    titles = "Method", "Life, all levels" if len(result.levels) > 1 else "Life", LIFE_INTERVAL, "Damage", "Remarks"
+    titles = "Method", "Life, all test levels" if len(result.levels) > 1 else "Life", LIFE_INTERVAL, "Damage", "Remarks"
     return Grid(titles, rows, (4,), styles, dict(enumerate(map(wording.estimate_colour, methods))))
 
 
 def levels(result: Result, name: str, display: DisplayOptions) -> Table:
-    """Return the table of test levels, with the damage at hotspot `name`, or the relative damage if `name` is ""."""
+    """Return a table of the excitation levels applied in a test, with the damage that each did at hotspot `name`.
+
+    If `name` is empty, the table gives each level's share of the total damage, and its relative damage rate.
+    """
     applied, highest = result.levels, max((level.base_rms or 0.0 for level in result.levels), default=0.0)
     own = result.about(name)  # While other specimens run on, a failed one's levels end with its test time.
     end = own.failure.time if own.failure and own.test_time <= own.failure.observed_life + _SAME_TIME else math.inf
@@ -127,7 +130,10 @@ def levels(result: Result, name: str, display: DisplayOptions) -> Table:
 
 
 def life_by_level(level: CurrentLevel, step: int = 1, reach: float = math.inf) -> Table:
-    """Return the table of predicted lives at other levels, every `step` dB up to `reach` dB from the latest level."""
+    """Return a table of predicted life against excitation level, in steps of `step` dB.
+
+    The levels range up to `reach` dB above and below the test's latest level.
+    """
     rows = [row for row in level.life_by_db if row[0] % step == 0 and abs(row[0]) <= reach]
     return Table([Column("Change of level", "dB", wording.decibels), LIFE], rows)
 
@@ -151,4 +157,4 @@ def event_grid(found: Sequence[Event], message: Callable[[Event], str] = wording
         times = wording.clock(e.time), wording.wall_clock(e.clock)[:19], wording.span(e.duration) if e.duration else ""
         rows.append((*times, e.level.capitalize(), wording.kind(e)[:24], message(e)))
     styles = {index: event.level for index, event in enumerate(found) if event.level != "note"}
-    return Grid(("Test time", "Time of day", "Duration", "Severity", "Kind", "Message"), rows, (5,), styles)
+    return Grid(("Test time", "Time of day", "Duration", "Severity", "Event type", "Message"), rows, (5,), styles)

@@ -44,10 +44,10 @@ _TITLES = {
     "bands": "Bands method (Braccesi 2015)",
     "low": "Low's bimodal method (2010)",
     "low_2014": "Low's bimodal method (2014)",
-    "single_moment": "Single moment",
+    "single_moment": "Single-moment method",
     "modified_fu_cebon": "Modified Fu-Cebon",
     "synthetic_rainflow": "Synthetic rainflow",
-    "li_ince_eq22": "Li and Ince, Eq. 22",
+    "li_ince_eq22": "Li-Ince method (Eq. 22)",
 }
 _COLOURS = {"narrowband": "#E69F00", "dirlik": "#D55E00"}
 
@@ -236,7 +236,7 @@ def progress(applied: AppliedTest) -> str:
 
 
 def time_to_go(applied: AppliedTest, is_running: bool = False) -> str:
-    """Describe the time still needed at the specified level and, if the shaker `is_running`, when it ends."""
+    """Describe the test time left at the specified level and, if the shaker is running, the test's end time."""
     if applied.completed or not applied.time_to_go:
         return "complete" * applied.completed
     ending = f", ending at {_time_of_day(applied.time_to_go)}" if is_running and not endless(applied.time_to_go) else ""
@@ -244,7 +244,10 @@ def time_to_go(applied: AppliedTest, is_running: bool = False) -> str:
 
 
 def convergence(estimate: Estimate | CurrentLevel, goes_on: bool = True) -> str:
-    """Describe a life's precision and, if the test `goes_on`, the further time needed to reach ±10 %."""
+    """Describe the statistical precision of a life estimate, such as "converged to ±15 %".
+
+    If the test is still running (`goes_on`), add how much more test time is needed for a precision of ±10 %.
+    """
     if estimate.life is None or endless(estimate.life):
         return "no damage counted" if estimate.life else "no signal counted yet"
     if estimate.precision is None:
@@ -261,7 +264,10 @@ def late_start(start: float) -> str:
 
 
 def reconstructed(hotspot: HotspotResult) -> str:
-    """Return a sentence on the share of a missing response signal that the model replaced; "" if negligible."""
+    """Return a sentence that says what percentage of the response was calculated because its signal was missing.
+
+    The result is "" if that percentage is negligible.
+    """
     text = f"{100 * hotspot.reconstructed:.2g} % of the response was reconstructed from the base and the measured modes"
     return f"{text}." if hotspot.reconstructed >= _LEAST_RECONSTRUCTED else ""
 
@@ -277,7 +283,10 @@ def missing_time(hotspot: HotspotResult) -> str:
 
 
 def statistics(values: Statistics, unit: str, size: float = 1.0, is_random: bool = True) -> str:
-    """Describe a signal's statistics, with its rms divided by `size`. Only random signals get a bandwidth."""
+    """Describe a signal's rms and kurtosis and, if it is random, its bandwidth and whether it is stationary.
+
+    The rms is divided by `size` to convert it to `unit`.
+    """
     parts = [f"rms {quantity(values.rms / size, unit)}"]
     if values.kurtosis is not None:
         parts.append(f"kurtosis {values.kurtosis:.2f}")

@@ -76,7 +76,10 @@ def try_alarm_command(command: str) -> None:
 
 
 def run_alarm_command(command: str, event: Event, about: dict[str, Any], time_limit: float | None = None) -> str | None:
-    """Run a shell command with `event` and `about` as JSON on its standard input. Return what went wrong, or None."""
+    """Run the user's alarm command in a shell. Return an error message, or None on success.
+
+    The command's standard input is one JSON object, with the fields of `event` and the extra keys in `about`.
+    """
     document, time_limit = asdict(event) | {"clock": event.clock or wall_clock()} | about, time_limit or TIME_LIMIT
     try:
         with tempfile.TemporaryFile() as given, tempfile.TemporaryFile() as errors:  # Pipes could block.

@@ -73,7 +73,7 @@ class DeviceSource(Acquisition):
 
 
 class Capture(threading.Thread):
-    """The thread that records samples until `stop` is set, `limit` frames are measured, or an `error` occurs.
+    """The thread that records samples until `stop` is set, it has `limit` samples per channel, or an error occurs.
 
     At the end it calls `on_end` with whether there was an error, and closes the recording without waiting for the
     analysis.

@@ -60,7 +60,10 @@ def guess_roles(channels: Sequence[Channel]) -> Roles:
 
 
 def _in_same_run(base: Channel, responses: list[Channel]) -> list[Channel]:
-    """Return the responses in the base's group if other groups repeat its name, as `run 1/base`, `run 2/base` do."""
+    """If a file holds several runs, keep only the response channels from the same run as the base channel.
+
+    Several runs are recognised by a base channel name that repeats, as in `run 1/base` and `run 2/base`.
+    """
     group, _, name = base.name.rpartition("/")
     beside = [channel for channel in responses if channel.name.rpartition("/")[0] == group]
     is_repeated = _BASE_NAMES.search(name) and any(each.name.rpartition("/")[2] == name for each in responses)

@@ -15,7 +15,10 @@ from ...analysis.streaming.cores import cores
 
 
 class _SecondCompiler(event.Listener):
-    """Starts a second process to compile numba functions, at the first cache miss. Its failure only costs time."""
+    """Starts a second process to help compile the Numba functions, as soon as one is not found in the cache.
+
+    If that process fails, compilation is slower but still succeeds.
+    """
 
     def __init__(self, model: Model, rate: float, thread: ThreadPoolExecutor) -> None:
         self._job, self._thread, self.started = (model, rate), thread, False

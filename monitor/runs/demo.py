@@ -67,7 +67,7 @@ class DemoRun(LiveRun):
 
 
 def simulate(path: str | Path, scenario: Scenario | str, duration: float, seed: int = 0) -> Iterator[float]:
-    """Write a recording of the virtual rig at full speed, and yield the seconds written so far."""
+    """Simulate a test as fast as possible, write its recording, and yield the seconds of signal written so far."""
     scenario = find_scenario(scenario)
     rig = Rig(scenario, seed)
     rate, frames = rig.sample_rate, max(round(duration * rig.sample_rate), 1)

@@ -68,7 +68,7 @@ class EarlierParts(FileSource):
         self._last.check_continued_by(self._next, channels, sample_rate)
 
     def leave_note(self) -> str | None:
-        """Write a small file beside the last recording that names its continuation. Return a warning on failure."""
+        """Write a small file that links the last recording to the new one. If that fails, return a warning."""
         try:
             leave_note(self.path, self._last.id, self._next)
         except OSError as error:

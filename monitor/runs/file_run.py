@@ -1,4 +1,4 @@
-"""The analysis of a file: either straight through at full speed, or as a replay with pause and seek."""
+"""The analysis of a file: either in one pass, as fast as possible, or as a replay with pause and seek."""
 
 import math
 import threading
@@ -124,7 +124,7 @@ class FileRun(Run):
         return self.snapshot.result
 
     def read_ahead(self) -> "FileRun":
-        """Return a background run that reads ahead at full speed, and saves checkpoints to make seeking quick."""
+        """Return a background run that analyses the file ahead of the replay, saving checkpoints for quick seeking."""
         ahead = FileRun(self.path, self.setup, start=self.span[0], duration=self.span[1])
         ahead.reading, ahead._checkpoints, ahead._keeps_checkpoints = self.reading, self._checkpoints, True
         return ahead
@@ -206,7 +206,10 @@ class FileRun(Run):
                 return
 
     def _blocks(self, source: FileSource, start: int, stop: int, paced: bool) -> Iterator[np.ndarray | None]:
-        """Yield the file's samples in blocks, and None at each pause. With `paced`, blocks last about 0.04 s."""
+        """Yield the file's samples in blocks, and None at each break in the recorded signal.
+
+        If `paced` is true, the blocks are split so that each takes about 0.04 s to replay.
+        """
         for block in source.blocks(start, stop):
             if block is None:
                 yield None
@@ -233,7 +236,7 @@ class FileRun(Run):
                 self._checkpoints[analysis.position] = deepcopy(analysis)
 
     def _analysis_to_show(self) -> Analysis | None:
-        """Return the analysis to display. If the replay is paused or over, that is a copy with all buffers flushed."""
+        """Return the analysis to display; if the replay is paused or over, a copy that has processed all samples."""
         if not (self._seekable and self._analysis and self._state in (State.PAUSED, State.FINISHED)):
             return super()._analysis_to_show()
         self._flushed = self._flushed or self._analysis.flushed()

@@ -109,7 +109,10 @@ class FileSource:
         return found
 
     def to_store(self, mark: Event) -> Event:
-        """Return an operator's mark to save. If one of a recording's specimens is analysed alone, the mark names it."""
+        """Prepare an operator's mark (an event such as "the specimen failed") for saving.
+
+        If only one of the recording's several specimens is being analysed, that specimen's name is added to the mark.
+        """
         is_one_of_several = self._recorded and len(self._recorded.tables.specimens) > len(self._specimen_names) == 1
         if is_one_of_several and len(self.setup.tables.specimens) < 2 and mark.kind != "level_marked":
             return new_mark(mark.kind, mark.time, *self._specimen_names)
@@ -162,7 +165,7 @@ class FileSource:
 
     @cached_property
     def _specimen_names(self) -> dict[str, str]:
-        """The setup's name for each of a recording's specimens, which is identified by its channels."""
+        """Map each specimen's name in the recording to its name in the setup, matching them by their channels."""
         return {
             old: new
             for old, recorded in (channels_by_specimen(self._recorded.tables) if self._recorded else {}).items()

@@ -187,7 +187,7 @@ class FollowedFiles:
             stop.wait(max(_POLL, _IDLE_WAIT_FACTOR * (not frames) * (monotonic() - polled_at)))
 
     def _gap(self, pause: Pause) -> Gap:
-        """Return the `Gap` to record for missing time in the logger's files, with a message if long or unknown."""
+        """Return a `Gap` for signal missing from the logger's files. A long or unknown gap gets a warning."""
         frames = max(round(min(pause.seconds or _UNKNOWN_PAUSE, _LONGEST_PAUSE) * self.sample_rate), 1)
         if pause.seconds and pause.seconds < _UNKNOWN_PAUSE:
             return Gap(frames, "outage", None, "")
@@ -195,7 +195,10 @@ class FollowedFiles:
         return Gap(frames, "outage", None, f"{pause.cause}. {lost}, and no cycle is counted across the gap.")
 
     def _leave_out_recorded(self, stop: threading.Event) -> int:
-        """Leave out the files that earlier runs have recorded whole. Return how many more frames they have recorded."""
+        """Skip the data logger's files that earlier runs of this test have recorded completely.
+
+        Return the number of samples per channel, at the start of the remaining files, that are also recorded already.
+        """
         if not self.ending:
             return 0
         recorded = self._setup
@@ -204,7 +207,7 @@ class FollowedFiles:
                 recorded = parse_setup(text)
 
         def choose(file: SignalFile) -> dict[str, float]:
-            """Accept the files that this run accepts, but scale them with the earlier run's sensitivities."""
+            """Check that a file fits the setup, and return its channels' scale factors as in the earlier run."""
             self.choose(file)
             return {found.name: to_setup.gain for found, to_setup in FileSource(file, recorded).matched}
 

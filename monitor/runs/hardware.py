@@ -79,7 +79,7 @@ def hardware_of(run: LiveRun) -> tuple[Hardware, Path | None]:
 
 
 def stopped_test(path: Path) -> tuple[str, Hardware | None]:
-    """Return a recording's setup text, and its source of samples if that was the simulator or a logger's files."""
+    """Return the setup text and the `Hardware` of a recorded test. The hardware is None for real NI devices."""
     with open_file(path) as file:
         if not file.setup_text:
             raise ValueError(f"{path} is not a Shakerlife recording. Choose the file that the stopped test wrote.")

@@ -52,7 +52,7 @@ class Journal:
             return self.add_timed(replace(Event.of(time, kind, message, channel, duration), clock=wall_clock()))
 
     def add_timed(self, event: Event) -> bool:
-        """Log an event at its own time. An event that affects the analysis must be logged with `add` instead."""
+        """Log an event with the timestamp that it already has. For an event that affects the analysis, use `add`."""
         with self._lock:
             self.events.append(replace(event, time=max(event.time, self.offset)))
             return self.store(self.events[-1:], from_analysis=False)
@@ -74,7 +74,10 @@ class Journal:
             return list(self.events) if self._recorder else []
 
     def store(self, events: Iterable[Event], from_analysis: bool, final: bool = False) -> bool:
-        """Write the events that are new or have doubled in duration (with `final`, all). Return False on error."""
+        """Write new events to the recording. Return False on error.
+
+        A stored event is written again once its duration has doubled or, if `final` is true, after any change.
+        """
         with self._lock:
             for event in events if self._recorder else ():
                 old = self._stored.get(key := event_key(event))

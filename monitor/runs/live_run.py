@@ -202,7 +202,10 @@ class LiveRun(Run):
         self._reactions.continue_from(analysis)
 
     def _frames_to_take(self, measured: int, rate: float) -> float:
-        """Return how many frames to record before the time limit, given `measured` frames in earlier recordings."""
+        """Return how many samples per channel to record before the run or the test reaches its time limit.
+
+        `measured` is the number of samples per channel in the test's earlier recordings.
+        """
         limits = self._setup.tables.limits
         left = round(limits.time * rate) - measured if limits.time else math.inf
         if left <= 0 and self.continues:

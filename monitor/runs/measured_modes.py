@@ -77,7 +77,10 @@ def resonances_at(base: np.ndarray, responses: Mapping[str, np.ndarray], rate: f
 
 
 def _initial_resonances(base: np.ndarray, response: np.ndarray, rate: float) -> list[Resonance]:
-    """Return a sensor's resonances. Those that a crack or fracture blurs are fitted to the signal before it."""
+    """Return the resonances at one sensor, as they were before any crack.
+
+    A growing crack shifts a resonance and spoils its fit. Such a resonance is fitted to an early part of the signal.
+    """
 
     def are_near(one: Resonance, other: Resonance) -> bool:
         return 1 / LIKE_FREQUENCY < one.frequency / other.frequency < LIKE_FREQUENCY
@@ -99,7 +102,7 @@ def _initial_resonances(base: np.ndarray, response: np.ndarray, rate: float) -> 
 def resonances_in(
     file: SignalFile, roles: Roles, blocks: Iterable[np.ndarray], first: int = 0
 ) -> dict[str, list[Resonance]]:
-    """Return the resonances at each response channel of a file. No fit spans a pause.
+    """Return the resonances at each response channel of a file. Spectra are not computed across breaks in the signal.
 
     `blocks` are the file's samples of the base and the responses, in that order, from the frame `first` on.
     """
@@ -153,7 +156,7 @@ def with_modes(setup: Setup, found: list[MeasuredMode], specimen: str = "") -> t
         return abs(math.log(listed[name].frequency / mode.resonance.frequency))
 
     def nearest_listed(mode: MeasuredMode) -> str | None:
-        """Return the listed mode that is nearest in frequency, among those that move the measured mode's sensors."""
+        """Return the name of the setup's mode that is nearest in frequency to `mode` and shares a sensor with it."""
         names = (name for name, each in resonant.items() if not each.shape or any(map(each.shape.get, mode.gains)))
         return min(names, key=lambda name: apart(name, mode), default=None)
 

@@ -52,7 +52,10 @@ class _Envelope:
         self.low[self._read :] = self.high[self._read :] = np.nan
 
     def add(self, first: int, samples: np.ndarray) -> None:
-        """Add samples to the min-max envelope. `first` is their index, a multiple of `step` unless they fit one bin."""
+        """Add samples to the min-max envelope, starting at sample index `first`.
+
+        The samples must start at a bin boundary (a multiple of `step`), or else all lie within one bin.
+        """
         starts = np.arange(0, len(samples), self.step)
         low, high = np.minimum.reduceat(samples, starts), np.maximum.reduceat(samples, starts)
         if not np.isfinite([low, high]).all():

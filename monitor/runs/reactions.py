@@ -13,7 +13,10 @@ _SENSOR_FAULTS = "dead_channel", "open_sensor"
 
 
 class Reactions:
-    """Stops the shaker, sends alarms or ends a live run on a fault or limit. `limit` is the first limit exceeded."""
+    """Reacts to a fault or an exceeded limit in a live run: stops the shaker, sends alarms or ends the run.
+
+    `limit` holds the event of the first limit that was exceeded.
+    """
 
     def __init__(self, tables: SetupFile, journal: Journal, stop: threading.Event) -> None:
         self.limit: Event | None = None
@@ -26,7 +29,7 @@ class Reactions:
         self._since, self._ends_on_time, self._is_time_up = 0.0, tables.limits.ends_on_time, False
 
     def continue_from(self, analysis: Analysis) -> None:
-        """Continue from a test's earlier recordings: their limits still apply, but their alarms are not resent."""
+        """Resume a stopped test. Limits that it exceeded earlier still count, but its old alarms are not resent."""
         self._since = analysis.position / analysis.sample_rate
         self._find_limits(analysis)
         if self.alarms:

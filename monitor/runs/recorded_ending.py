@@ -14,10 +14,11 @@ _FEWEST_CHANGES = 64  # Frames that change fewer times than this, as with the sh
 
 @dataclass(frozen=True)
 class RecordedEnding:
-    """The last varying `frames` of a test's recordings, and the setup that they were recorded with.
+    """The last recorded samples of a stopped test, used to find where to resume in a data logger's files.
 
-    `later` is the number of measured frames after them, such as the zeros that a logger writes with the shaker off.
-    `total` is the number of measured frames in the whole test.
+    `frames` holds the last samples in which the signal is not constant, and `setup_text` their setup. `later` counts
+    the samples per channel recorded after them, such as the zeros that a logger writes with the shaker off. `total`
+    counts the samples per channel in the whole test. Gaps are not counted.
     """
 
     frames: np.ndarray
@@ -27,7 +28,7 @@ class RecordedEnding:
 
     @classmethod
     def of(cls, earlier: EarlierParts) -> "RecordedEnding | None":
-        """Return the ending of a test's earlier recordings, or None if their signal never varies."""
+        """Return the last non-constant samples of a test's earlier recordings, or None if the signal is constant."""
         later = 0
         for path in reversed(earlier.file.parts):
             with Part(path, []) as part:
@@ -39,9 +40,10 @@ class RecordedEnding:
         return None
 
     def frames_recorded(self, blocks: Iterable[np.ndarray]) -> int:
-        """Return how many measured frames at the start of the logger's `blocks` the recordings already hold.
+        """Return how many samples per channel at the start of the data logger's `blocks` are already recorded.
 
-        A generated signal may repeat exactly. The match at the recordings' own length is then preferred to the first.
+        The blocks are searched for the last recorded samples. A synthetic signal may repeat and match several times.
+        The match that agrees with the recordings' total length is then used, or else the first match.
         """
         ending, size = self.frames.tobytes(), self.frames[0].nbytes
         expected = (self.total - self.later) * size
@@ -60,6 +62,6 @@ class RecordedEnding:
 
 
 def _measured(frames: np.ndarray) -> np.ndarray:
-    """Return the frames that are not gaps, in a form in which equal samples have equal bytes."""
+    """Drop the all-NaN rows (gaps) from an array of samples, and normalise the rest for comparison byte by byte."""
     kept = frames[np.isfinite(frames).any(axis=1)].astype(np.float32)
     return np.nan_to_num(kept) + np.float32(0)  # The sum turns -0.0, which a recording may store for zero, into 0.0.

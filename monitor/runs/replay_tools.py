@@ -76,7 +76,7 @@ def rerun(run: FileRun, setup: Setup | None, span: tuple[float, float | None]) -
 
 
 def _reading(run: FileRun, setup: Setup | None) -> dict[str, Any]:
-    """Return the sample rate and decimal mark to read a run's file with, unless a new `setup` gives its own."""
+    """Return the options for reading a run's file again. A new `setup` may override sample rate and decimal mark."""
     decimal, rate = run.reading["decimal"], run.reading["sample_rate"]
     if setup and setup is not run.setup:
         new = setup.tables.acquisition

@@ -122,7 +122,10 @@ class Run(ABC):
             self._update_snapshot()
 
     def collect(self, views: Iterable[str]) -> Result:
-        """Return the present result, with the plot data named in `views` for each hotspot (or specimen without one)."""
+        """Return the present result, with the kinds of plot data named in `views`.
+
+        Plot data is collected for each hotspot, and for each specimen that has no hotspot.
+        """
         with self._lock:
             if not (analysis := self._analysis_to_show()):
                 raise ValueError("There is no result yet. Wait until samples have arrived.")

@@ -82,7 +82,10 @@ def with_tables(
 
 
 def setup_text(rate: str, channels: list[str], modes: Mapping[str, str], paired: bool, gauged: bool) -> str:
-    """Return a new setup's TOML. `paired`: there are base and response sensors. `gauged`: there is a strain gauge."""
+    """Return the TOML text of a new setup file.
+
+    `paired` says whether the test has both base and response sensors, and `gauged` whether it has a strain gauge.
+    """
     hotspot = _GAUGED_HOTSPOT if gauged else _HOTSPOT.format(mode=next(iter(modes), "bending"))
     tables = [*channels, *(modes.values() or [_MODE] * paired), hotspot]
     return _FILE.format(rate=rate, tables="\n".join(tables), drop="" if paired else "# ")

@@ -38,14 +38,20 @@ def similar_specimens(seen: Mapping[str, Sequence[Resonance]]) -> list[list[str]
 
 
 def are_alike(seen: Mapping[str, Sequence[Resonance]], sensors: Sequence[str], others: Sequence[str]) -> bool:
-    """Whether one of the `others` sensors shows a resonance like the main one at `sensors`, as on a twin specimen."""
+    """Whether two groups of sensors seem to be on specimens of the same design.
+
+    They do if a sensor in `others` has a resonance similar to the strongest resonance of `sensors`.
+    """
     main = [max(seen[name], key=lambda each: each.share) for name in sensors if seen[name]]
     typical = max(main, key=lambda each: abs(each.gain), default=None)
     return bool(typical and any(_is_like(typical, each) for name in others for each in seen[name]))
 
 
 def sensor_beside(gauge: np.ndarray, responses: Mapping[str, np.ndarray]) -> str:
-    """Return the response sensor on a strain gauge's specimen: the one that correlates best with it, at any phase."""
+    """Return the name of the response sensor that is on the same specimen as a strain gauge.
+
+    That is the sensor whose signal correlates best with the gauge's signal, ignoring any constant phase shift.
+    """
 
     def unit_spectrum(signal: np.ndarray) -> np.ndarray:
         known = np.isfinite(signal)

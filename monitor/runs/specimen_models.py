@@ -17,7 +17,10 @@ _MODAL_STRESSES = ("stress", "stress_per_g")
 
 
 def specimen_names(sensor_groups: Sequence[Sequence[str]], taken: Collection[str]) -> list[str]:
-    """Return a name for each specimen: that of its only sensor if the user chose it, or else sample1, sample2, etc."""
+    """Return a name for each specimen: sample1, sample2, etc.
+
+    If every specimen has exactly one sensor, and the user named those sensors, their names are used instead.
+    """
     if all(len(sensors) == 1 and not sensors[0].startswith("response") for sensors in sensor_groups):
         return [sensors[0] for sensors in sensor_groups]
     numbered = (f"sample{number}" for number in range(1, len(sensor_groups) + len(taken) + 1))
@@ -33,11 +36,11 @@ def specimens_remark(sensor_groups: Mapping[str, Sequence[str]], sensors: Collec
 def with_specimens(
     setup: Setup, sensor_groups: Sequence[Sequence[str]], signals: Mapping[str, np.ndarray]
 ) -> tuple[str, list[str]]:
-    """Add a specimen to a setup for each of the `sensor_groups`. Return the new text, and remarks.
+    """Add a specimen to a setup for each of the `sensor_groups`. Return the setup's new text, and remarks.
 
-    Each mode and hotspot is assigned to the specimen whose sensors it uses, a gauge to the specimen whose `signals` it
-    follows, and a stress FRF to the specimen of the setup's mode that is nearest to its peak. If a mode or hotspot
-    spans specimens, nothing is changed.
+    Each mode and hotspot is assigned to the specimen whose sensors it uses. A strain gauge is assigned to the specimen
+    whose response correlates best with it in `signals`. A stress FRF is assigned to the specimen with the mode nearest
+    to the FRF's peak. If a mode or hotspot involves several specimens, nothing is changed.
     """
     tables = setup.tables
     names = specimen_names(sensor_groups, [*tables.channels, *tables.modes, *tables.hotspots])
@@ -168,7 +171,7 @@ def _with_model(setup: Setup, model: Setup, source: str, unlike: Collection[str]
 
 
 def _matching_modes(modelled: Mapping[str, ModeSection], own: Mapping[str, ModeSection]) -> dict[str, str]:
-    """Pair the model's modes with a specimen's own modes, the nearest in frequency first."""
+    """Match a source specimen's modes (`modelled`) to another specimen's modes (`own`) by nearest frequency."""
 
     def apart(pair: tuple[str, str]) -> float:
         return abs(math.log(modelled[pair[0]].frequency / own[pair[1]].frequency))

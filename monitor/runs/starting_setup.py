@@ -113,7 +113,10 @@ def _with_measured(
 
 
 def rate_key(file: SignalFile) -> str:
-    """Return the setup key for a user's sample rate: `override_sample_rate` if the file states another rate."""
+    """Return the setup key under which to save a sample rate that the user entered.
+
+    The key is `override_sample_rate` if the file states a different rate, and `sample_rate` otherwise.
+    """
     return "override_sample_rate" if file.rate_overridden else "sample_rate"
 
 
@@ -126,7 +129,7 @@ def setup_for_channels(
 
 
 def _joined(blocks: Iterable[np.ndarray | None], factors: list[float]) -> np.ndarray:
-    """Join blocks of samples into one array of channels × frames, times `factors`, with NaN at each pause."""
+    """Join blocks into a channels × samples array, scaled by `factors`. A break in the signal (None) becomes NaN."""
     pause = np.full((1, len(factors)), np.nan, np.float32)
     return (np.concatenate([pause, *(pause if block is None else block for block in blocks)]) * factors).T
 
@@ -139,7 +142,7 @@ def _responses(roles: Roles) -> dict[str, str]:
 
 
 def _resonances_in(file: SignalFile, roles: Roles) -> dict[str, list[Resonance]]:
-    """Return the resonances at the start of a file, by each response channel's name in the new setup."""
+    """Return the resonances found in a file's first samples, keyed by the response channel's name in the new setup."""
     if not (roles.base and roles.responses and file.find(roles.base).sample_rate):
         return {}
     seen = resonances_in(file, roles, file.blocks([roles.base, *roles.responses], 0, MOST_FRAMES))

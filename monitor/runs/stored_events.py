@@ -21,7 +21,10 @@ def wall_clock(seconds_ago: float = 0.0) -> str:
 
 
 def as_stored(event: Event, from_analysis: bool, offset: float = 0.0) -> dict[str, Any]:
-    """Return an event as the dict that a recording stores, timed from the recording's start at test time `offset`."""
+    """Convert an event to the dict that a recording stores, with its time relative to the recording's start.
+
+    `offset` is the test time at which the recording starts, in seconds.
+    """
     return asdict(event) | {"time": max(event.time - offset, 0.0), "origin": "analysis" if from_analysis else "run"}
 
 

@@ -24,7 +24,9 @@ from .arguments import as_names, as_setup, check_positive
 from .run_result import RunResult
 
 _STRESS = "stress"  # The name of a stress history that comes without one.
-_FROM_PYTHON = Provenance([("Input", "Arrays passed from Python. They were not saved to a file.")], False, "", False)
+_FROM_PYTHON = Provenance(
+    [("Data source", "Arrays passed from Python. They were not saved to a file.")], False, "", False
+)
 _NO_RATE = "The sample rate is unknown. Give it in Hz as sample_rate."
 
 

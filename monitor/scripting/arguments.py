@@ -18,7 +18,10 @@ class ArgumentError(ValueError):
 
 
 def refuse_given(case: str, /, **arguments: Any) -> None:
-    """Raise ArgumentError, "... does not apply to `case`", for any keyword argument that is not None or empty."""
+    """Raise ArgumentError if any of the keyword arguments has a value, that is, is neither None nor empty.
+
+    `case` describes the situation in which these arguments are not allowed, for the error message.
+    """
     for name, value in arguments.items():
         if len(value) if isinstance(value, Sized) else value is not None:
             raise ArgumentError(f"`{name}` does not apply to {case}. Leave it out.")
@@ -55,7 +58,7 @@ def as_setup(source: "SetupSource | None") -> "Setup | None":
 
 
 def as_names(name: str, value: str | Iterable[str]) -> tuple[str, ...]:
-    """Return `value`, a string or several strings, as a tuple. Raises TypeError, which names the argument `name`."""
+    """Convert a string, or an iterable of strings, to a tuple. Otherwise raise TypeError for the argument `name`."""
     names = tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
     if not all(isinstance(each, str) for each in names):
         raise TypeError(f"{name} must be a name or a list of names, not {value!r}")

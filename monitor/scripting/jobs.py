@@ -23,7 +23,7 @@ def simulate(
     *,
     progress: Callable[[float], None] = lambda _: None,
 ) -> Path:
-    """Write a recording of the virtual rig at full speed, as the command `simulate` does.
+    """Simulate a test as fast as possible and write its recording, as the command `simulate` does.
 
     Args:
         path: The new recording. A file that exists is never overwritten.

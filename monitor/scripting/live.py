@@ -98,7 +98,7 @@ def demo(
     Args:
         scenario: The name of a scenario, or a `shakerlife.hardware_sim.Scenario`.
         seed: The seed of the random excitation.
-        speed: The simulation's speed as a multiple of real time; `math.inf` for full speed.
+        speed: The simulation's speed as a multiple of real time; `math.inf` runs it as fast as possible.
         setup: A setup to use instead of the scenario's: a path, a dict or a loaded setup.
         record: A new recording to keep. By default none is kept.
         duration: Seconds of signal after which the test ends; by default it ends when the specimen fails.

@@ -1,4 +1,4 @@
-"""Python functions that prepare a rig: `init` writes a setup file, and `check_devices` tries it on NI hardware."""
+"""Python functions that prepare a test: `init` writes a setup file, and `check_devices` tries it on NI hardware."""
 
 import sys
 from collections.abc import Iterable

@@ -14,7 +14,10 @@ from .sn_curve import SNCurveSection
 
 
 def sensor(name: str, channel: ChannelSection, unit: str | None, limit: float | None, gain: float = 1.0) -> Sensor:
-    """Return a channel as a `Sensor`. `gain` converts its samples to `unit`; `limit` is their clipping level."""
+    """Build the analysis's `Sensor` from a setup's channel.
+
+    `gain` converts the raw samples to `unit`. `limit` is the level at which the raw samples clip.
+    """
     if channel.role == "temperature":
         factor, offset = celsius_from(unit) or (1.0, 0.0)
         return Sensor(name, "temperature", gain * channel.scale * factor, offset=offset)
@@ -81,7 +84,10 @@ def _relative_curve(curve: SNCurveSection) -> PowerLaw:
 
 
 def _relative_hotspots(setup: Setup, sensors: Sequence[Sensor]) -> tuple[Hotspot, ...]:
-    """If the setup has an S-N curve but no hotspot, return a dummy hotspot per mode or channel for relative damage."""
+    """Return a dummy hotspot for each mode or channel, if the setup has an S-N curve but no hotspot.
+
+    The dummy hotspots let the analysis compare the damage of excitation levels without knowing the stress.
+    """
     if not (section := setup.tables.sn_curve) or setup.tables.hotspots:
         return ()
     curve = _relative_curve(section) if section.slope_alone else section.curve()
@@ -109,6 +115,9 @@ def build_model(setup: Setup, sensors: Sequence[Sensor]) -> Model:
 
 
 def live_model(setup: Setup, ranges: Sequence[float | None]) -> Model:
-    """Return the analysis model for live samples, which come in the setup's order and units and clip at `ranges`."""
+    """Return the analysis model for a live test, whose channels have the setup's order and units.
+
+    `ranges` holds the level at which each channel clips.
+    """
     channels = zip(setup.tables.channels.items(), ranges, strict=True)
     return build_model(setup, [sensor(name, channel, channel.unit, limit) for (name, channel), limit in channels])

@@ -39,14 +39,19 @@ _OF_STRAIN, _OF_A_BRIDGE = ("role", "strain"), ("bridge",)
 
 class AcquisitionSection(Section):
     sample_rate: Positive | None = optional(
-        "Sample rate", "Use at least five times the highest natural frequency. Ignored if a file states its rate", "Hz"
+        "Sample rate",
+        "Use a sample rate of at least five times the highest natural frequency. Ignored if a file states its own rate",
+        "Hz",
     )
     override_sample_rate: Positive | None = optional(
         "Corrected sample rate", "The true sample rate of a file that states a wrong one", "Hz"
     )
     decimal: Literal[".", ","] | None = decimal_key()
     settling: Annotated[NotNegative, Field(le=600)] | None = optional(
-        "Settling time", "Time discarded while sensors settle; by default what the NI module needs", "s", example="2 s"
+        "Settling time",
+        "Time for the sensors to settle before recording starts; by default what the NI module needs",
+        "s",
+        example="2 s",
     )
 
 
@@ -58,14 +63,17 @@ class ChannelSection(Section):
         "Input channel", "The NI input, such as cDAQ1Mod1/ai0, or a file's channel; by default the sensor's name"
     )
     unit: str | None = optional(
-        "Unit of the signal", "Such as g, m/s^2, MPa, ksi, um/m or degC. A file's samples are converted to this unit"
+        "Unit of the signal",
+        "The signal's unit, such as g, m/s^2, MPa, ksi, um/m or degC. A file's samples are converted to this unit",
     )
     sensitivity: Number | None = optional(
         "Sensitivity", "The sensor's calibrated sensitivity, which converts volts to the signal's unit", "mV per unit"
     )
     serial: Text | None = optional("Serial number", "The sensor's serial number, for the report; by default from TEDS")
     calibrated: Text | None = optional("Calibration date", "The sensor's last calibration, such as 2026-03-31")
-    modulus: Positive | None = optional("Young's modulus", "Converts strain to stress", "MPa", when=_OF_STRAIN)
+    modulus: Positive | None = optional(
+        "Young's modulus", "The material's elastic modulus, used to convert strain to stress", "MPa", when=_OF_STRAIN
+    )
     thermocouple: Thermocouple | None = optional(
         "Thermocouple type",
         "The type of thermocouple, such as K, on a module such as the NI 9213",
@@ -76,7 +84,7 @@ class ChannelSection(Section):
         "Bridge type",
         "How a strain gauge is wired to a bridge module",
         choices=_WIRINGS,
-        blank="None: voltage from an amplifier",
+        blank="No bridge (voltage from an amplifier)",
         when=_OF_STRAIN,
     )
     gauge_factor: Annotated[Number, Field(ge=0.1, le=1000)] | None = optional(
@@ -89,7 +97,10 @@ class ChannelSection(Section):
         "Bridge excitation", "The bridge supply voltage; default: lowest available", "V", rare=True, when=_OF_A_BRIDGE
     )
     poisson: Annotated[NotNegative, Field(le=0.5)] | None = optional(
-        "Poisson's ratio", "For bridges with transverse gauges; 0.3 by default", rare=True, when=_OF_A_BRIDGE
+        "Poisson's ratio",
+        "The material's Poisson's ratio, for bridges with transverse gauges; 0.3 by default",
+        rare=True,
+        when=_OF_A_BRIDGE,
     )
     lead_resistance: Annotated[NotNegative, Field(le=1000)] | None = optional(
         "Lead resistance", "The resistance of one lead wire of the gauge", "Ω", rare=True, when=_OF_A_BRIDGE
@@ -117,7 +128,10 @@ class ChannelSection(Section):
         "NI channel type", "The type of channel that NI-DAQmx creates", rare=True
     )
     filter_delay: Annotated[NotNegative, Field(le=10_000)] | None = optional(
-        "Filter delay", "The NI module's input delay. Give it for all channels or for none", "samples", rare=True
+        "Filter delay",
+        "The signal delay caused by the NI module's filter. Give it for all channels or for none",
+        "samples",
+        rare=True,
     )
     recorded_sensitivity: Number | None = optional(
         "Sensitivity used in the test",
@@ -130,7 +144,8 @@ class ChannelSection(Section):
     )
     range: Positive | None = optional(
         "Clipping level",
-        "Where the signal clips, in its unit and before `scale`, if the device or file does not say",
+        "The level at which the signal clips, in the signal's unit and before the scale factor is applied. "
+        "Needed only if the device or file does not state it",
         rare=True,
     )
 

@@ -95,7 +95,7 @@ def test_levels_reference_and_the_level_for_a_life(user, window):
     assert "type a number" in user.looks_at(page, "life-by-level").answer.text()
 
     show(page, "Reference")
-    base = user.looks_at(page, "tolerance").chart.plots[0].series["Base"]
+    base = user.looks_at(page, "tolerance").chart.plots[0].series["Measured base PSD"]
     assert np.median(base.y) == pytest.approx(0.2 * 10**-0.2, rel=0.15)
     share = 100 * (60 * 10**-1.6 + 30 * 10**-0.8) / 600  # At slope 8, −4 dB and −2 dB.
     assert np.median(user.looks_at(page, "delivered").chart.plots[0].series["Damage applied"].y) == pytest.approx(
