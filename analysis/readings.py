@@ -41,7 +41,10 @@ class DamageShares:
     cycles: np.ndarray
 
     def above(self, share: float) -> tuple[float, float]:
-        """Return the amplitude (MPa) above which cycles do this share of the damage, and their share of all cycles."""
+        """Return the stress amplitude (MPa) such that all larger cycles together do the fraction `share` of the damage.
+
+        Also returns the fraction of all cycles that are larger than that amplitude.
+        """
         damage, cycles = (np.r_[0, np.cumsum(each)] for each in (self.damage, self.cycles))
         amplitude = float(np.interp(1 - share, damage, self.amplitude_edges))
         return amplitude, 1 - float(np.interp(amplitude, self.amplitude_edges, cycles))

@@ -16,7 +16,10 @@ _NEAR_LARGEST = 0.9  # A peak can exceed the largest so far only if a sample exc
 
 
 def ramp_filter(angle: float, damping: float) -> Recursion:
-    """Return Smallwood's ramp-invariant filter for pseudo-acceleration. `angle` is ω divided by the sample rate."""
+    """Return a filter from base acceleration to an oscillator's pseudo-acceleration (Smallwood's ramp-invariant).
+
+    `angle` is the natural frequency in radians per sample.
+    """
     w, xi, s = angle, damping, math.sqrt(1 - damping**2)
     e = math.exp(-xi * w)
     c, v = e * math.cos(s * w), e * math.sin(s * w) * (2 * xi**2 - 1) / s
@@ -137,7 +140,7 @@ class Oscillator:
 
     @property
     def closing_damage(self) -> float:
-        """The damage that each repeat of the history would add, because its rainflow half cycles would then close."""
+        """The extra damage each time the load history repeats, from joining leftover half cycles into full cycles."""
         return self._joined + self._damage_of(self._residues.residue("repeated")) - self._halves
 
     @property

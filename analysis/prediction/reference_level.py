@@ -52,7 +52,7 @@ class ReferenceLevel:
         self._energy = np.cumsum(np.r_[0, power, power])
 
     def judge(self, timeline: Timeline, base: Moments, has_ended: bool) -> LevelVerdict:
-        """Return the time at the specified level so far, and the faults, such as never reaching that level."""
+        """Return the seconds so far at the specified rms acceleration, and faults such as never reaching that rms."""
         time_at_level, faults, below, from_rest = 0.0, [], [], True
         was_above, completed = False, None
         needed = max(self._duration - _TIMING_ERROR, self._duration * (1 - _MOST_TIMING_ERROR))

@@ -71,7 +71,7 @@ class ResponseSpectra:
 
 
 def _oscillator_transfer(frequency: float, q: float) -> Transfer:
-    """Return the transfer from the base in m/s² to an oscillator's pseudo-acceleration in g."""
+    """Return the transfer function from base acceleration (m/s²) to an oscillator's pseudo-acceleration (g)."""
     stress = {"": ((2 * math.pi * frequency) ** 2 / GRAVITY, 0.0, 0.0, 0.0, 0.0, 0.0)}
     return Transfer(Hotspot("", PowerLaw(1.0, 1.0), stress), [Mode("", frequency, 1 / (2 * q))])
 

@@ -164,9 +164,10 @@ class Tolerance:
         return self._in_bands(self._whole + self._fresh, self._frames)
 
     def has_specified_level(self, time_at_level: float) -> bool:
-        """Return whether the PSD's own level was within tolerance, on average over `time_at_level` seconds.
+        """Return whether the random vibration's rms in the specified band was in tolerance, on average over time.
 
-        The overall rms cannot show this if it is mostly that of a sine, or of vibration outside the specified band.
+        `time_at_level` is the seconds for which the overall rms was in tolerance. The overall rms alone is not enough,
+        since it may come mostly from a sine, or from vibration outside the specified band.
         """
         if not (whole := self.whole()):
             return True

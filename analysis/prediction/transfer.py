@@ -36,7 +36,10 @@ class SineStress:
 
 
 def gains(lines: Array, frequencies: Array, q: float) -> tuple[Array, Array]:
-    """Return oscillators' |H|² from the base to pseudo and to absolute acceleration, as oscillators × lines."""
+    """Return oscillators' squared gains |H|² from base acceleration to pseudo- and to absolute acceleration.
+
+    Each of the two arrays has a row for each natural frequency, and a column for each frequency in `lines`.
+    """
     square = (lines / frequencies[:, np.newaxis]) ** 2
     pseudo = 1 / ((1 - square) ** 2 + square / q**2)
     return pseudo, pseudo * (1 + square / q**2)
@@ -117,7 +120,7 @@ class Transfer:
         return SineStress(edges, drive, stress, np.abs(rate))
 
     def shock(self, shocks: HalfSines, lead: float = 0.0) -> Array:
-        """Return the stress σ under one half-sine, until it has died away; with `lead` seconds, σ + lead·dσ/dt."""
+        """Return the stress history σ from one half-sine shock until it decays, plus `lead` (s) times dσ/dt."""
         ringing = max((mode.decay_time for mode in self.modes), default=0.0) or 1 / (2 * self.resolution)
         top = max((mode.frequency for mode in self.modes), default=0.0) or self._table_lines()[-1]
         seconds = 2 * shocks.width + _RING_DOWN * ringing

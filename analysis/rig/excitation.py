@@ -67,7 +67,10 @@ def _is_shock(lines: np.ndarray) -> bool:
 
 
 def is_tone(lines: np.ndarray) -> bool:
-    """Whether adjacent `lines` of an unwindowed FFT hold one fixed or swept sine, which has a flat envelope."""
+    """Whether a band of FFT bins (`lines`) holds one fixed or swept sine, judged by a flat envelope over time.
+
+    The FFT must have no window.
+    """
     envelope = _envelope(lines)
     return bool((envelope @ _unit_hann(len(envelope))) ** 2 > _SINE_FLATNESS * (envelope @ envelope))
 
@@ -141,7 +144,7 @@ class ExcitationClassifier:
         self.flush()
 
     def flush(self) -> None:
-        """Drop the unfinished frame at a break in the signal."""
+        """Discard the samples of the partly filled FFT frame, at a gap or the end of the signal."""
         self._framer, self._start = Framer(self._size, self._size // 2), None
 
     def process(self, checked: Checked) -> tuple[list[Frame], list[float]]:

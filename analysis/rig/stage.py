@@ -105,7 +105,7 @@ class Rig:
         return replace(timeline, base=base, pass_ends=pass_ends, is_sine=kind == "sine")
 
     def shaker(self, timeline: Timeline) -> str | None:
-        """Return what the shaker is doing now: level, ramp or off. None if there is no base channel to tell."""
+        """Return the shaker's present state: "level" (steady), "ramp" or "off"; None if no sensor can show it."""
         return None if self.model.base is None and self.model.idle != "pause" else timeline.segments[-1].kind
 
     def test_time(self, timeline: Timeline, until: float = math.inf) -> float:

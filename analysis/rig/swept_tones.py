@@ -53,7 +53,7 @@ class Ridge(NamedTuple):
 
 
 def _local_mean(values: np.ndarray, reach: int) -> np.ndarray:
-    """Return the mean over `reach` columns on each side of each column."""
+    """Return the moving average along each row of `values`, over `reach` columns on each side."""
     sums, columns = np.cumsum(values, axis=-1, dtype=float), np.arange(values.shape[-1])
     low, high = np.maximum(columns - reach - 1, 0), np.minimum(columns + reach, columns[-1])
     return (sums[..., high] - sums[..., low]) / (high - low)

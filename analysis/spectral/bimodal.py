@@ -23,9 +23,10 @@ def unit_quadrature() -> tuple[Array, Array]:
 
 
 def polar_angles() -> tuple[Array, Array, Array]:
-    """Return quadrature nodes for the polar angle of two unit Rayleigh variables: cosine, sine and probability.
+    """Return points for numerical integration over the angle θ = atan(y / x), where x and y are Rayleigh variables.
 
-    Half the squared radius is independent of the angle, and gamma distributed with shape 2.
+    The three arrays are cos θ, sin θ and each point's probability. x and y have unit scale, so (x² + y²) / 2 is
+    independent of θ, and gamma distributed with shape 2.
     """
     nodes, weights = unit_quadrature()
     angle = math.pi / 2 * nodes
@@ -89,7 +90,10 @@ def modified_fu_cebon(spectrum: Spectrum) -> list[Cycles]:
 
 
 def gao_moan(spectrum: Spectrum) -> list[Cycles]:
-    """The Gao-Moan method: Jiao-Moan on the top two bands, plus the cycles of the sum of all three envelopes."""
+    """Return a stress PSD's fatigue cycles by the Gao-Moan method, which splits the PSD into three frequency bands.
+
+    They are the Jiao-Moan cycles of the two higher bands, plus large cycles from the sum of all three bands' envelopes.
+    """
     bands = split_bands(spectrum, 3)
     terms = _jiao_moan(*bands[-2:])
     if len(bands) == 2:

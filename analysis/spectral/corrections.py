@@ -11,7 +11,10 @@ def scaled_narrowband(spectrum: Spectrum, factor: float) -> list[Cycles]:
 
 
 def wirsching_light(spectrum: Spectrum, k: float) -> list[Cycles]:
-    """The Wirsching-Light correction for an S-N slope `k` (Xu et al., Eq. 10, which misprints 1 − A as 1 − B)."""
+    """Return fatigue cycles by the Wirsching-Light correction to the narrowband damage, for an S-N slope `k`.
+
+    See Xu et al., Eq. 10, which misprints 1 − A as 1 − B.
+    """
     a, b = 0.926 - 0.033 * k, 1.587 * k - 2.323
     return scaled_narrowband(spectrum, a + (1 - a) * max(1 - spectrum.epsilon, 1e-16) ** b)
 
@@ -22,15 +25,16 @@ def alpha075(spectrum: Spectrum) -> list[Cycles]:
 
 
 def ortiz_chen(spectrum: Spectrum, k: float) -> list[Cycles]:
-    """The Ortiz-Chen correction for an S-N slope `k` (Xu et al., Eq. 12 and 13)."""
+    """Return fatigue cycles by the Ortiz-Chen spectral method, for an S-N slope `k` (Xu et al., Eq. 12 and 13)."""
     moment = spectrum.unit_moment
     return scaled_narrowband(spectrum, math.sqrt(moment(2) * moment(2 / k) / moment(2 / k + 2)) ** k / spectrum.alpha2)
 
 
 def single_moment(spectrum: Spectrum, k: float) -> list[Cycles]:
-    """The single-moment method for an S-N slope `k`, with the moment of order 2/k (Xu et al., Eq. 22 and 23).
+    """Return fatigue cycles from the PSD's spectral moment of order 2/k alone, where `k` is the S-N slope.
 
-    This is also the bands method (Li and Ince 2019, Eq. 3 and 4) with a band for every line: adding the bands'
-    damages to the power 2/k adds their f^(2/k) · variance.
+    This is the single-moment method (Xu et al., Eq. 22 and 23). It equals the bands method (Li and Ince 2019, Eq. 3 and
+    4) with one band per frequency line f, since each band's damage to the power 2/k is proportional to f^(2/k) ·
+    variance.
     """
     return [rayleigh(spectrum.unit_moment(2 / k) ** (k / 2), spectrum.rms)]

@@ -17,9 +17,10 @@ SINGLE_LINE = 1e-9
 
 @dataclass(frozen=True)
 class Cycles:
-    """A population of `rate` cycles a second, for which (amplitude / scale) ** power is gamma(`shape`).
+    """Stress cycles that occur `rate` times a second, with amplitudes from a generalised gamma distribution.
 
-    `rate` and `scale` (MPa) may be arrays, with one population per element.
+    (amplitude / `scale`) ** `power` has a gamma distribution with shape parameter `shape`. `rate` and `scale` (MPa) may
+    be arrays, with one distribution per element.
     """
 
     rate: Values

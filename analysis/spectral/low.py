@@ -1,4 +1,4 @@
-"""Low's two bimodal methods, of 2010 and 2014, as FLife 2.3 documents them."""
+"""Low's spectral fatigue methods of 2010 and 2014 for a stress PSD with two peaks, as FLife 2.3 documents them."""
 
 import math
 
@@ -55,7 +55,11 @@ def low(spectrum: Spectrum, k: float) -> list[Cycles]:
 
 
 def low_2014(spectrum: Spectrum, k: float) -> list[Cycles]:
-    """Low's 2014 factor on the narrowband damage, fitted for k from 3 to 8 and a frequency ratio of 3 or more."""
+    """Return the fatigue cycles of a two-band stress PSD by Low's 2014 correction to the narrowband damage.
+
+    The correction was fitted for S-N slopes `k` from 3 to 8, and bands whose frequencies differ by a factor of 3 or
+    more.
+    """
     slow, fast = split_bands(spectrum, 2)
     beta = fast.zero_crossing_rate / slow.zero_crossing_rate
     x = fast.rms / spectrum.rms

@@ -14,9 +14,11 @@ WIDEST = 0.99  # The largest spectral width ε that the fit covers.
 
 
 def nakagami(spectrum: Spectrum, fit: Sequence[float] = FIT) -> list[Cycles]:
-    """Return cycles with Nakagami amplitudes, which are Rayleigh amplitudes at a spectral width of ε = 0.
+    """Return a stress PSD's fatigue cycles, with amplitudes from a Nakagami distribution.
 
-    The shape, and the spread / 2σ², are each (1 − ε²)^((a + b·ε²)/2). `fit` has a and b of the shape, then the spread.
+    The distribution's shape, and its spread divided by twice the stress variance, each equal (1 − ε²)^((a + b·ε²)/2),
+    where ε is the spectral width. `fit` holds (a, b) for the shape, then for the spread. ε = 0 gives Rayleigh
+    amplitudes.
     """
     epsilon = spectrum.epsilon
     if epsilon > WIDEST:

@@ -24,17 +24,23 @@ def _ratio(numerator: float, width: float) -> float:
 
 
 def tovo_benasciutti_1(spectrum: Spectrum) -> list[Cycles]:
-    """The Tovo-Benasciutti method with the weight min((α₁ − α₂) / (1 − α₁), 1) (Xu et al., Eq. 18)."""
+    """Return a stress PSD's fatigue cycles by the first Tovo-Benasciutti method (Xu et al., Eq. 18).
+
+    The narrowband damage has the weight min((α₁ − α₂) / (1 − α₁), 1), where α₁ and α₂ are bandwidth parameters.
+    """
     return _blend(spectrum, min(_ratio(spectrum.alpha1 - spectrum.alpha2, 1 - spectrum.alpha1), 1.0))
 
 
 def tovo_benasciutti_2(spectrum: Spectrum) -> list[Cycles]:
-    """The Tovo-Benasciutti method with the fitted weight (Xu et al., Eq. 19, with 1 + α₁α₂ − α₁ − α₂ factored)."""
+    """Return a stress PSD's fatigue cycles by the second, empirical Tovo-Benasciutti method (Xu et al., Eq. 19).
+
+    That equation's term 1 + α₁α₂ − α₁ − α₂ is factored here as (1 − α₁)(1 − α₂).
+    """
     alpha1, alpha2 = spectrum.alpha1, spectrum.alpha2
     ratio = _ratio(alpha1 - alpha2, 1 - alpha2)
     return _blend(spectrum, ratio * (1.112 * (1 - alpha1) * math.exp(2.11 * alpha2) + ratio))
 
 
 def tovo_benasciutti_3(spectrum: Spectrum) -> list[Cycles]:
-    """The Tovo-Benasciutti method with the weight from α₀.₇₅, as FLife 2.3 documents it."""
+    """Return fatigue cycles by the Tovo-Benasciutti method that uses the bandwidth parameter α₀.₇₅, as in FLife 2.3."""
     return _blend(spectrum, _ratio(spectrum.alpha(0.75) ** 2 - spectrum.alpha2**2, 1 - spectrum.alpha2**2))

@@ -16,7 +16,10 @@ def _weibull_power(alpha2: float) -> float:
 
 
 def _mixture(spectrum: Spectrum, scale: float) -> list[Cycles]:
-    """Return Zhao and Baker's Weibull and Rayleigh cycles. `scale` is the Weibull scale / the stress rms."""
+    """Return the Zhao-Baker method's stress cycles: a mixture of Weibull and Rayleigh distributions of amplitude.
+
+    `scale` is the Weibull scale parameter divided by the stress rms.
+    """
     power = _weibull_power(spectrum.alpha2)
     shortfall = 1 - math.sqrt(2 / math.pi) * math.gamma(1 + 1 / power) * scale
     weight = (1 - spectrum.alpha2) / shortfall

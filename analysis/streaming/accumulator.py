@@ -1,4 +1,4 @@
-"""An accumulator of sums over time, in bounded memory."""
+"""Sums values by time slot over a test of any length, and merges old slots to limit the memory used."""
 
 import math
 from collections import deque
@@ -118,7 +118,7 @@ class Accumulator:
         self._view: _View | None = None
 
     def add(self, times: np.ndarray, values: np.ndarray, column: int | np.ndarray = 0) -> None:
-        """Add one value, or one row of values, to the time slot of each of `times`, from `column` on."""
+        """Add each row of `values` to the sums of the time slot that holds its time (s), from index `column` on."""
         if not len(times):
             return
         ticks = (times - self.origin) * (1 / self.tick)

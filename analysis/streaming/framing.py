@@ -14,7 +14,7 @@ class Framer:
         self._count = 0
 
     def feed(self, rows: np.ndarray) -> np.ndarray | None:
-        """Add samples. Return the frames now complete, as rows × frames × size, or None."""
+        """Add samples. Return the newly complete frames as channels × frames × samples, or None if there are none."""
         span = self.feed_span(rows)
         if span is None:
             return None

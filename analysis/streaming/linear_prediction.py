@@ -7,7 +7,10 @@ import numpy as np
 
 
 def _phases(rows: np.ndarray, stride: int) -> np.ndarray:
-    """Split each row into `stride` interleaved sequences, aligned at its end. Returns rows × stride × steps."""
+    """Split each signal in `rows` into `stride` sequences, each of which takes every `stride`-th sample.
+
+    Leftover samples are dropped from the start. The result is signals × sequences × samples.
+    """
     steps = rows.shape[1] // stride
     return rows[:, rows.shape[1] - steps * stride :].reshape(len(rows), steps, stride).transpose(0, 2, 1)
 
@@ -29,7 +32,10 @@ def error_filter(rows: np.ndarray, order: int, stride: int) -> np.ndarray:
 
 
 def continuation(rows: np.ndarray, count: int, stride: int) -> np.ndarray:
-    """Predict the next `count` samples. All rows share one predictor, so that their differences are predicted too."""
+    """Extrapolate each signal in `rows` by linear prediction, and return its next `count` samples.
+
+    All signals share one predictor, so that the difference between two signals is also predicted correctly.
+    """
     mean = rows.mean(axis=1, keepdims=True, dtype=float)
     centred = rows - mean
     weights = -error_filter(centred / (centred.std(axis=1, keepdims=True) + 1e-300), 24, stride)[:0:-1]

@@ -90,7 +90,10 @@ class Moments:
         return start + (np.floor((samples + 0.5) * (1 / self.tick)) + 0.5) * (self.tick / self.rate)
 
     def sums_of(self, ticks: np.ndarray, transverse: np.ndarray | float = 0.0) -> np.ndarray:
-        """Return the sums of powers 0 to 4 of each row of samples, for variance and kurtosis; NaN if one is missing."""
+        """Return Σx⁰ to Σx⁴ of the samples x in each row of `ticks`, for variance and kurtosis, then `transverse`.
+
+        A constant offset is first subtracted from the samples. A missing sample gives NaN.
+        """
         if np.isnan(self._offset) and len(known := np.flatnonzero(~np.isnan(ticks[:, 0]))):
             self._offset = float(ticks[known[0], 0])
         sums = power_sums(np.ascontiguousarray(ticks), self._offset)
@@ -112,7 +115,7 @@ class Moments:
         return float(self._offset + total / count) if count else 0.0
 
     def totals(self, slots: np.ndarray) -> tuple[float, float | None]:
-        """Return the variance, and the kurtosis if it is defined, over the time slots marked in `slots`."""
+        """Return the signal's variance and kurtosis (None if undefined) over the time slots selected by `slots`."""
         variance, kurtosis = variance_and_kurtosis(self.accumulator.sums[slots].sum(axis=0))
         return float(np.nan_to_num(variance)), float(kurtosis) if np.isfinite(kurtosis) else None
 

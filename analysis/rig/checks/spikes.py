@@ -157,7 +157,7 @@ class SpikeFilter:
         return found
 
     def _candidates(self, rows: np.ndarray, suspect: int) -> list[int]:
-        """Return up to three candidate positions of a spike: the sharpest sample, the largest, and a step."""
+        """Return up to three sample indices that may hold a spike: the sharpest peak, highest peak and largest step."""
         row, lag, cycle = rows[suspect], self._lag, self._cycle
         at = np.arange(self._window) + self._judge.before
         sums = np.cumsum(rows[1] - rows[0])

@@ -63,7 +63,7 @@ class TransientJudge:
         self._kernel = np.hanning(3 * cycle + 1)[:-1] * (2 / (3 * cycle))  # A low-pass with zero gain at the mode.
 
     def __call__(self, rows: np.ndarray, suspect: int, is_gauge: bool) -> Fault | None:
-        """Return the sensor fault, or None for real motion. `suspect` is the row that shows the transient."""
+        """Return the sensor fault that caused a transient in channel `rows[suspect]`, or None if it was real motion."""
         rows = rows - rows[:, : self._near.start].mean(axis=1, keepdims=True)
         usual, peaks = rows[:, : self._near.start].std(axis=1), np.abs(rows[:, self._near]).max(axis=1)
         is_small = peaks[suspect] < max(_OUTSTANDING * usual[suspect], 2 * ACTIVE)

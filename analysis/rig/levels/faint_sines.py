@@ -44,7 +44,7 @@ class FaintSines:
         return Timeline(segments, timeline.rms_now)
 
     def _excites(self, quiet: TimeSegment, highest: TimeSegment) -> bool:
-        """Whether the specimen still vibrates in the second half of a `quiet` segment, after any ring-down."""
+        """Whether the specimen vibrates in the second half of a seeming pause (`quiet`), when free decay is over."""
         if quiet.rms <= 2 * FLOOR:
             return False
         middle = (quiet.start + quiet.end) / 2

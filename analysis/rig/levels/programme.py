@@ -16,9 +16,9 @@ _LONGEST_FAINT = 60.0  # Seconds for which the low end of a sweep may be as quie
 
 
 def by_excitation(timeline: Timeline, changes: Sequence[tuple[float, str]], settling: float) -> Timeline:
-    """Return the timeline with a new level at each (time, kind of excitation) in `changes`.
+    """Return the timeline with a new test level wherever the excitation changed between random, sine and sweep.
 
-    After each change, the specimen's response needs `settling` seconds to settle.
+    `changes` holds (time, new kind). After each change, the specimen's response needs `settling` seconds to settle.
     """
     segments, rms_now = list(timeline.segments), timeline.rms_now
     ends = [since for since, _ in changes][1:] + [math.inf]

@@ -58,7 +58,7 @@ class Segmentation:
         self._first, self._times, self._powers, self._energy = 0, np.empty(0), np.empty(0), np.zeros(1)
 
     def extend(self, times: np.ndarray, powers: np.ndarray) -> None:
-        """Store the start times and base powers of new blocks. The caller increments `count` as it analyses each."""
+        """Store the start time and mean-square base acceleration of new 0.25 s blocks, without advancing `count`."""
         old = max(len(self._powers) - KEPT, 0)
         self._first += old
         self._times, self._powers = np.append(self._times[old:], times), np.append(self._powers[old:], powers)

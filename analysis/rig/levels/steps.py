@@ -1,4 +1,4 @@
-"""Statistical tests on the base's power in consecutive blocks: for a step, for stationarity and for a ramp.
+"""Statistical tests that find a step, a ramp or a steady level in the base acceleration's successive mean squares.
 
 Each compares a change with the scatter of the powers themselves, so none needs to know the kind of load.
 """
@@ -46,11 +46,11 @@ def _batch_variance(powers: np.ndarray, batch: int, stationary: bool) -> tuple[f
 
 
 def long_run_variance(powers: np.ndarray, stationary: bool) -> tuple[float, int]:
-    """Return the long-run variance (n × the relative variance of a mean of n blocks), and the number of batches used.
+    """Return the long-run variance of the base acceleration's mean squares (`powers`), and the number of batches used.
 
-    Under stationary noise of statistical bandwidth B, blocks of T seconds are independent and this is 1 / (B·T)
-    (Bendat and Piersol, Random Data). Single blocks measure that far more precisely than a few batches do, so their
-    variance is the lower limit.
+    The long-run variance is n × the relative variance of a mean of n blocks of signal. Under stationary noise of
+    statistical bandwidth B, blocks of T seconds are independent and it is 1 / (B·T) (Bendat and Piersol, Random Data).
+    Single blocks measure that far more precisely than a few batches of blocks do, so their variance is the lower limit.
     """
     batch = min(max(len(powers) // _FEWEST_BATCHES, 1), _LONGEST_BATCH)
     variance, count = _batch_variance(powers, batch, stationary)
@@ -81,7 +81,10 @@ def step_limits(variance: float, batches: int) -> tuple[float, float]:
 
 
 def place_of_step(powers: np.ndarray, candidates: slice) -> int:
-    """Return the most likely index of a step in the base's block `powers`, among the `candidates` from 1 to n − 1."""
+    """Return the index at which the level most likely changes, in the base acceleration's mean squares (`powers`).
+
+    `candidates` slices the list of possible indices, which runs from 1 to len(powers) − 1.
+    """
     total, before = np.cumsum(powers), np.arange(1, len(powers))
     after = len(powers) - before
     cost = before * np.log(total[:-1] / before + _TINY)
