@@ -110,7 +110,7 @@ class TailoredTest(Presentable):
         for missed, word, worst in ((too_little, "less", min), (too_much, "more", max)):
             if missed.any():
                 notes.append(
-                    f"The test does {word} damage than the mission by over {100 * _TOLERANCE:.0f} % at "
+                    f"The test does over {100 * _TOLERANCE:.0f} % {word} damage than the mission at "
                     f"{_ranges(frequency, missed)} Hz. At worst it does {worst(self.ratio):.2f} times the target "
                     "damage."
                 )

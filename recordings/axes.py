@@ -140,7 +140,7 @@ def _without_rate(column: Column, fault: str) -> TimeAxis:
 
 
 def _as_time_of_day(times: Column, beside: Iterable[Column]) -> Column | None:
-    """Combine a column of times such as `10:01` (read as hh:mm) with a column of dates. None if no dates fit."""
+    """Add a date column to a column of hh:mm times. Returns None if there are no dates, or a time is above 24 h."""
     dated = (each for each in beside if each.clock and each.clock.kind == "local date" and each.length >= times.length)
     dates = next((each for each in dated if not (each.head() % DAY).any()), None)
     if not dates or 60 * max(times.head().max(), times.at(times.length - 1)) > DAY:
@@ -221,7 +221,7 @@ def sort_columns(
 def _axes_of(columns: list[Column], position: int, axes: Iterable[int], table: bool) -> list[int]:
     """Return the indices of the time or frequency columns that belong to the data column at index `position`.
 
-    `axes` holds the indices of the candidates.
+    `axes` holds the indices of the time or frequency columns to choose from.
     """
     column = columns[position]
     fitting = [i for i in axes if table or columns[i].length == column.length]
@@ -246,7 +246,7 @@ def _allows(signal: Signal, axis: TimeAxis | None, rate: float) -> bool:
 
 
 def _signal(column: Column, axis: TimeAxis | None) -> Signal:
-    """Return a column as a signal with a sample rate. The time column's rate overrides the rate in the header."""
+    """Return a column as a signal. If header and time column give different sample rates, the time column's is used."""
     stated = column.sample_rate
     if axis and axis.problem:
         is_settled = axis.column.has_ambiguous_times and axis.problem.allows(stated)

@@ -76,7 +76,7 @@ def loglog_areas(frequency: np.ndarray, level: np.ndarray) -> np.ndarray:
 def _corners_and_slopes(rows: Sequence[Row], turn: int) -> tuple[list[_Corner], dict[int, Row]]:
     """Return a PSD specification's breakpoints, and its slopes keyed by the index of the breakpoint where each starts.
 
-    In the rows before the index `turn`, a slope starts at its row's frequency. In the other rows it ends there.
+    A row's slope applies above the row's frequency if the row's index is less than `turn`, and below it otherwise.
     """
     corners: list[_Corner] = []
     slopes: dict[int, Row] = {}

@@ -14,7 +14,7 @@ _MOST_JITTER = 0.1  # the most jitter as a fraction of a segment's duration, so 
 
 @dataclass(frozen=True)
 class Clock:
-    """A time stamp in `seconds`. Its `kind` says whether zero is the year 1970, midnight, or a time column's zero."""
+    """A time stamp in `seconds` since 1970, since midnight, or since a time column's zero. `kind` says which."""
 
     kind: Kind
     seconds: float

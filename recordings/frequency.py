@@ -21,7 +21,7 @@ _NEUTRAL = re.compile(
 
 
 def _words(name: str) -> list[str]:
-    """Return the words and numbers in a column's name, in lower case and without the path of its groups."""
+    """Split a column's name into lower-case words and numbers, ignoring any prefix such as `group/`."""
     leaf = re.sub(r"/(?=(s|sec|min|k?hz)\b)", " per ", name.casefold()).rpartition("/")[2]
     return re.findall(r"[^\W\d_]+|\d+", leaf)
 
@@ -73,7 +73,7 @@ def axis_unit(name: str, unit: str | None, strict: bool = True) -> str | None:
 
 
 def _unit_in(words: list[str]) -> tuple[str, int, int] | None:
-    """Return the unit in a name such as `freq_kHz` or `Frequency rad/s`, and the range of words that it occupies."""
+    """Find a frequency unit, such as kHz, in a column name's `words`. Returns it with its start and stop indices."""
     for size in (3, 2, 1):
         for start in range(len(words) - size + 1):
             part = words[start : start + size]

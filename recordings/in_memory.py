@@ -24,7 +24,10 @@ _UNNAMED = re.compile(r"0|Unnamed: 0")  # pandas' labels for a first column that
 def open_arrays(
     signals: Any, names: Sequence[str], sample_rate: float | None = None, default_rate: float | None = None
 ) -> SignalFile:
-    """Open arrays as a `SignalFile`, with rates in Hz as for `open_file`. A name may carry a unit: "tip (g)"."""
+    """Open arrays as a `SignalFile`. A name may carry a unit, as in "tip (g)".
+
+    `sample_rate` overrides the data's own sample rate, and `default_rate` is for data without one. Both are in Hz.
+    """
     file = SignalFile(Path(NAME))
     file.format = "arrays"
     source = Source(file.path, file.format, warnings=file.warnings, table=True)
@@ -86,7 +89,7 @@ def spectra_of_arrays(table: Any, names: Sequence[str], path: Path) -> list[Spec
 
 
 def named_arrays(signals: Any, names: Sequence[str]) -> dict[str, np.ndarray]:
-    """Return the signals as a dict of vectors. A plain array is samples × `names`."""
+    """Return the signals as a dict of 1-D arrays by name. A 2-D array must have one column for each of the `names`."""
     if hasattr(signals, "to_frame") and hasattr(signals, "index"):  # A pandas Series.
         unit = split_unit(_label(signals.name))[1]
         signals = (

@@ -60,7 +60,7 @@ class KeptFile:
         return "gone" if self._has_inodes and not os.path.samestat(status, named) else None
 
     def restored(self, path: Path) -> "KeptFile":
-        """Recreate this open file at `path` after it was moved or deleted, and return it. Do not write meanwhile."""
+        """Recreate this open file at `path` after a move or deletion, and return it. Do not write during the call."""
         path.parent.mkdir(parents=True, exist_ok=True)
         with suppress(OSError):  # On Linux, a moved file is found through /proc and linked, which avoids a copy.
             moved = Path(f"/proc/self/fd/{self._file.fileno()}").resolve()

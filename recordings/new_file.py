@@ -18,7 +18,7 @@ def refuse_existing(path: Path) -> None:
 
 
 def check_writable(path: Path, shown: Path | None = None) -> None:
-    """Raise `FileError` unless a trial file can be written at `path`. The message names `shown`, if that is given."""
+    """Raise `FileError` if no file can be written at `path`. If given, `shown` replaces `path` in the message."""
     with creating(shown or path):
         if not path.parent.is_dir():
             raise FileError(f"{shown or path}: there is no folder {path.parent}. Make it, or choose another.")
@@ -43,7 +43,7 @@ def creating(path: Path) -> Iterator[None]:
 def new_file(path: Path, mode: str = "xb", shown: Path | None = None, **options: Any) -> Iterator[IO[Any]]:
     """Create a file that must not exist, with `open`'s mode ("xb" or "x") and options. A failed write removes it.
 
-    An error's message names `shown`, if that is given.
+    If given, the path `shown` replaces `path` in error messages.
     """
     with creating(shown or path):
         file = path.open(mode, **options)

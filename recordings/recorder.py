@@ -144,7 +144,7 @@ class Recorder:
         return np.concatenate([np.empty((0, len(self.channels)), np.float32), *pieces])
 
     def seconds_left(self) -> float:
-        """Return the free disk space, in seconds of recording."""
+        """Return how many more seconds can be recorded before the disk is full."""
         size = self._chunk * len(self.channels) * 4 + CHECKSUM_BYTES
         if size >= ALIGNED_FROM:
             size += -size % PAGE

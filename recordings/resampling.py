@@ -17,7 +17,7 @@ _VALUES_AT_ONCE = 2**19
 
 
 def resampled(read: Reader, length: int, first: float, step: float) -> Reader:
-    """Return a reader of the resampled signal, whose sample k lies at `first + k * step` original samples.
+    """Return a function that reads the resampled signal. Its sample k is at index `first + k * step` of the original.
 
     The signal is mirrored about its ends. A missing sample makes all outputs within the filter's width NaN.
     """

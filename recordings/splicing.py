@@ -37,7 +37,7 @@ class _Segment:
 
 
 def trim(file: SignalFile, channels: list[Channel], start: float, duration: float | None) -> SignalFile:
-    """Return the `channels` from `start` seconds after their first sample, for `duration` seconds or to their end."""
+    """Cut out the part of the `channels` that begins at `start` seconds and lasts `duration` seconds, or to the end."""
     rate, frames = channels[0].sample_rate or 0.0, max(channel.samples for channel in channels)
     if not 0 <= start * rate < frames - _HALF_FRAME:
         raise FileError(
@@ -110,7 +110,7 @@ def _whole_file_segment(file: SignalFile, wanted: list[Channel], first: SignalFi
 
 
 def _factor(channel: Channel, wanted: Channel) -> float | None:
-    """Return the factor that converts `channel` to the unit of `wanted`, or None if there is none."""
+    """Return the factor from `channel`'s unit to the `wanted` channel's unit, or None if the units are incompatible."""
     try:
         return factor_between(channel.unit or "", wanted.unit or "")
     except ValueError:
@@ -118,7 +118,7 @@ def _factor(channel: Channel, wanted: Channel) -> float | None:
 
 
 def _start_times(segments: list[_Segment]) -> list[float] | None:
-    """Return each file's start in seconds after the first file's, or None without comparable time stamps."""
+    """Return each file's start time in seconds after the first file's start. None if time stamps cannot be compared."""
     clocks = [clock for s in segments if (clock := s.file.clocks.get(s.channels[0].name))]
     if len(clocks) < len(segments) or len({clock.kind for clock in clocks}) > 1:
         return None

@@ -95,7 +95,7 @@ class StagedFile(io.RawIOBase):
         self._staged = {}
 
     def watch_for(self, text: bytes) -> None:
-        """Remember where `text` is in the file. If other bytes appear there later, the file has been overwritten."""
+        """Remember where `text` is in the file, so that a later check can detect if another program overwrote it."""
         self._expected[self.file.read_at(0, self.file.size).index(text)] = text
 
     def interference(self) -> Literal["changed", "gone"] | None:

@@ -131,12 +131,12 @@ def unit_of_label(label: str) -> str:
 
 
 def seconds_in(text: str | None) -> float | None:
-    """Return the seconds in one unit of time, or None if `text` is not a unit of time."""
+    """Return a time unit's length in seconds, such as 0.001 for "ms". None if `text` is not a unit of time."""
     return _look_up(_SECONDS, _key(text))
 
 
 def hertz_in(text: str | None) -> float | None:
-    """Return the Hz in one unit of frequency, or None if `text` is not a unit of frequency."""
+    """Return a frequency unit's size in Hz, such as 1000 for "kHz". None if `text` is not a unit of frequency."""
     return _look_up(_HERTZ, _key(text))
 
 

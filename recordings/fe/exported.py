@@ -178,7 +178,7 @@ class _MergedTables:
         return factor
 
     def _modes(self, table: Table, column: int | None) -> np.ndarray:
-        """Return the mode number of each row of an exported FE table. Abaqus's "base state" frame gets 0."""
+        """Return the mode number of each row of an exported FE table. Abaqus's "base state" (not a mode) gets 0."""
         if column is None:
             if not (digits := _MODE_IN_NAME.findall(table.path.stem) or re.findall(r"\d+", table.path.stem)):
                 raise FileError(

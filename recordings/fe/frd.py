@@ -1,6 +1,6 @@
 """Reads a CalculiX .frd result, as text or binary, and the participation factors in the .dat file beside it.
 
-The text form has fixed columns, and numbers may touch. Stresses are at the nodes, in the order xx, yy, zz, xy, yz, xz.
+The text form has fixed-width columns, with no separators. Nodal stresses are in the order xx, yy, zz, xy, yz, xz.
 """
 
 import re

@@ -82,7 +82,8 @@ def from_reactions(reactions: np.ndarray, frequencies: np.ndarray, masses: np.nd
 def presumed_masses(displacements: list[np.ndarray]) -> np.ndarray:
     """Return the modal masses to assume if an FE result file gives none.
 
-    They are 1, as for mass-normalised modes. They are NaN (unknown) if a mode's largest displacement is exactly 1.
+    The masses are 1, as for mass-normalised modes. If any mode's largest displacement is 1, the modes seem to be
+    normalised by displacement instead, and the masses are NaN (unknown).
     """
     peaks = [(np.abs(u).max(), np.linalg.norm(u, axis=1).max()) for u in map(np.nan_to_num, displacements)]
     return np.full(len(peaks), np.nan if np.isclose(peaks, 1, rtol=_UNIT_PEAK).any() else 1.0)

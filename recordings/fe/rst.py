@@ -20,7 +20,7 @@ _NOT_SOLID = (
 
 
 def recognises(head: bytes) -> bool:
-    """Return whether this is an Ansys result: it starts with a record of 100 integers, of which the first is 12."""
+    """Return whether a file's first bytes are those of an Ansys result: a record of 100 integers, starting with 12."""
     return head[:4] == b"d\0\0\0" and head[8:12] == b"\x0c\0\0\0"
 
 

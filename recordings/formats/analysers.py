@@ -37,11 +37,10 @@ def auto_spectra(source: Source, name: str, array: np.ndarray) -> np.ndarray | N
 
 
 def set_spectra_apart(source: Source, complex_lengths: set[int], line_spacing: float | None) -> None:
-    """Keep the spectra among a file's arrays from being read as time signals.
+    """Find the spectra among a file's arrays, so that they are not read as time signals.
 
-    Each spectrum gets a frequency column, or is left out. An array also counts as a spectrum if it is shorter than the
-    longest array, and as long as one of the complex arrays (`complex_lengths`). `line_spacing` is the frequency step in
-    Hz.
+    Each spectrum gets a frequency column with the step `line_spacing` (Hz), or is left out. An array also counts as a
+    spectrum if it is shorter than the longest array, and as long as one of the complex arrays (`complex_lengths`).
     """
     longest = max((column.length for column in source.columns), default=0)
     served = {column.length for column in source.columns if is_frequency(column)}

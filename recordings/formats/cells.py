@@ -48,7 +48,7 @@ _DAY_FORMATS = [
 
 
 def cell_at(row: Row, index: int) -> str:
-    """Return a row's cell without padding, or "" if the row is too short to have that cell."""
+    """Return the text of a row's cell without surrounding spaces, or "" if the row has too few cells."""
     return row[index].strip() if index < len(row) else ""
 
 
@@ -122,7 +122,7 @@ class Numbers:
             self.decimal = "."
 
     def parse(self, cell: str, unit: ColumnUnit = _NO_UNIT) -> float:
-        """Return a stripped cell's number in the column's `unit`, or NaN for a missing value. Raises ValueError."""
+        """Return a table cell's number in the column's `unit`: NaN if missing, and ValueError if not a number."""
         mark, own = self.decimal or ".", ""
         if not _NUMBER[mark].fullmatch(cell):
             if cell.lower() in _MISSING:
@@ -165,7 +165,7 @@ class TimeStamps:
 
     @property
     def clock(self) -> Clock:
-        """The date and time from which the parsed seconds count."""
+        """The time that is zero seconds in this column of time stamps: midnight at the start of its first day."""
         if not self._first_days:
             return Clock("time of day", 0.0)
         days = next(iter(self._first_days.values())) - datetime(1970, 1, 1).toordinal()

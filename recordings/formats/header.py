@@ -65,7 +65,7 @@ def is_comment(cells: Row) -> bool:
 
 
 def holds_data(cells: Row, kinds: list[str]) -> bool:
-    """Return whether a row is data although it starts with a comment character, as `#2.h5,600` does."""
+    """Return whether a table's row that starts with a comment character is really data, such as `#2.h5,600`."""
     row = [cell.strip() for cell in cells]
     if not is_comment(row) or kinds[:1] != ["text"] or any(row[len(kinds) :]):
         return False

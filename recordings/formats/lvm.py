@@ -122,7 +122,7 @@ def _data_lines(
 
 
 def _cell(fields: Fields, key: str, index: int) -> str:
-    """Return the text that an LVM header's row `key` has for the channel in column `index`."""
+    """Return one cell of a LabVIEW (LVM) file's header: that in the row named `key` and the column `index`."""
     return cell_at(fields.get(key, []), index)
 
 

@@ -54,7 +54,7 @@ class Layout:
 
     @property
     def is_annotated(self) -> bool:
-        """Whether the table has slopes, ranges, an overall rms or "Hz" in its cells, unlike a table of numbers."""
+        """Whether the PSD table holds more than plain numbers: slopes, ranges, an overall rms, or "Hz" in its cells."""
         return self.has_slopes_or_ranges or bool(self.overall) or self._typed_in_hertz
 
     @property
@@ -156,7 +156,7 @@ def _is_slope(text: str) -> bool:
 
 
 def _aligned(headings: Row, rows: list[Row]) -> tuple[Row, list[Row]]:
-    """Put the cells of a space-separated PSD specification into columns. A short row is assumed to have no slope."""
+    """Align the cells of a space-separated PSD table into columns. In a row with too few cells, the slope is empty."""
     rows = [["", *row] if _is_slope(row[0]) else row for row in rows]
     parted = [([t for t in row if not _is_slope(t)], [t for t in row if _is_slope(t)]) for row in rows]
     column = next((i for i, heading in enumerate(headings) if SLOPE_HEADING.search(heading)), None)

@@ -1,4 +1,4 @@
-"""Reads MTS RPC III time histories: 128-byte header records, then groups with a run of samples for each channel."""
+"""Reads MTS RPC III time histories: 128-byte header records, then blocks of samples from each channel in turn."""
 
 from typing import BinaryIO
 

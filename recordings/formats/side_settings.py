@@ -1,4 +1,4 @@
-"""Reads the settings that oscilloscopes write beside the first samples, rather than above them."""
+"""Reads the settings that oscilloscopes write in extra columns of a text table, rather than in its header."""
 
 from ..columns import rate_of
 from .cells import Row, cell_at, kind_of
@@ -53,7 +53,7 @@ def apply_settings(header: Header, settings: Settings) -> None:
 
 
 def take_timebase(rows: list[Row]) -> Settings:
-    """Remove and return the time step that some oscilloscopes write under `Increment`, beside the column names."""
+    """Remove and return the time step that some oscilloscopes write in a table's header, under `Increment`."""
     names, units = [[cell.strip() for cell in row] for row in [*rows[:2], [], []][:2]]
     if names[:1] != ["X"] or "Start" not in names[2:] or "Increment" not in names[: len(units)]:
         return {}

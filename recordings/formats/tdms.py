@@ -146,7 +146,7 @@ def _can_scale(channel: Any, properties: dict[str, Any]) -> bool:
 
 
 def _add(source: Source, name: str, channel: Any, history: History, parents: tuple[dict[str, Any], ...]) -> list[Span]:
-    """Add a TDMS channel to `source`, as one column for each span with one sample rate and unit. Returns the spans."""
+    """Add a TDMS channel to `source`, with a new column wherever its sample rate or unit changes. Returns the parts."""
     spans = [span for span in history.spans if span.first < len(channel)]
     check_limit(f"{source.path}, {name}", "changes of rate or unit", len(spans), MAX_CHANNELS)
     read, columns = with_gaps(_reader(channel), channel.properties), []

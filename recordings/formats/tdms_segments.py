@@ -23,7 +23,7 @@ _SAME_NUMBER = 1e-6  # relative; a property that changes by less has only been r
 
 @dataclass
 class Span:
-    """A TDMS channel's samples from index `first` on that share a sample rate and a unit."""
+    """A part of a TDMS channel in which the sample rate and the unit do not change. It starts at sample `first`."""
 
     first: int
     properties: dict[str, Any]

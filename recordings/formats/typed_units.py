@@ -48,7 +48,7 @@ class UnitError(ValueError):
 
 
 def split_typed(cell: str) -> tuple[str, str]:
-    """Split a stripped cell into its number and its unit. Any other cell is returned unchanged, with ""."""
+    """Split a table cell such as `12.5 MPa` into its number and its unit. Any other cell gives (cell, "")."""
     match = _TYPED.fullmatch(cell)
     return (match[1], match[2]) if match and _is_unit(match[2]) else (cell, "")
 

@@ -57,10 +57,10 @@ def load(source: Source) -> None:
 
 
 def _read_function(file: pyuff.UFF, index: int, text_bodies: Iterator[bytes]) -> Any:
-    """Read one function (data set 58) of a UFF file. `text_bodies` yields the numbers of each text function.
+    """Read one signal or spectrum (data set 58) of a UFF file. `text_bodies` yields each text data set's numbers.
 
-    The standard gives an uneven abscissa 13 characters, and pyuff relies on that. Some programs write it as wide as a
-    double-precision ordinate, so such functions are read by their numbers instead of their columns.
+    pyuff expects unevenly spaced x values to be 13 characters wide, as in the standard. Some programs write them wider,
+    so such data sets are parsed here number by number, without fixed column widths.
     """
     header: Any = file.read_sets(index, header_only=True)
     body = None if header["binary"] else next(text_bodies, None)
@@ -115,7 +115,7 @@ def _add(source: Source, function: Any, group: str, units: Any, qualifiers: Any)
 
 
 def _unit(source: Source, function: Any, units: Any) -> tuple[str, float]:
-    """Return a UFF function's unit, from its label or else from data set 164, and the factor for its values."""
+    """Return a UFF signal's unit, from its label or the file's unit system, and a factor to convert values to it."""
     label, kind = _label(function["ordinate_axis_units_lab"]), function["ordinate_spec_data_type"]
     if not units or kind not in (_STRESS, _STRAIN, _ACCELERATION):
         return label, 1.0
@@ -137,7 +137,7 @@ def _unit(source: Source, function: Any, units: Any) -> tuple[str, float]:
 
 
 def _psd_unit(function: Any, unit: str, qualifiers: Any) -> str | None:
-    """Return the unit of a UFF function that is a PSD, or None if it is not a PSD."""
+    """Return the PSD unit of one data set in a Universal file (UFF), or None if the data set is not a PSD."""
     kind, normalization = function["func_type"], qualifiers.get("normalization_method")
     if hertz_in(_label(function["orddenom_axis_units_lab"])) == 1 and unit and "hz" not in unit.lower():
         unit += "/Hz"

@@ -1,6 +1,6 @@
 """Reads the first sheet of an Excel workbook that holds a table, with each number in the unit that its cell shows.
 
-When spectra are read, a sheet with the unit of a PSD in its first row comes before the others.
+When spectra are read, a sheet with the unit of a PSD in its first row is preferred.
 """
 
 import re
