@@ -66,7 +66,7 @@ class Spectra:
 
 @dataclass(frozen=True)
 class Fan:
-    """The forecast fall of a cracking mode's frequency. `low` and `high` bound its 90 % confidence interval."""
+    """The forecast fall of a natural frequency as a crack grows. `low` and `high` are 90 % confidence bounds."""
 
     time: np.ndarray
     frequency: np.ndarray

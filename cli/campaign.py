@@ -29,7 +29,7 @@ def campaign(
     fit_sn: Annotated[bool, typer.Option("--fit-sn", help="Fit an S-N curve to the observed lives.")] = False,
     fit_from: Annotated[
         str | None,
-        typer.Option(metavar="ESTIMATE", help="The life estimate to base the S-N fit on; default: rainflow."),
+        typer.Option(metavar="ESTIMATE", help="The damage method used to fit the S-N curve; default: rainflow."),
     ] = None,
     fit_group: Annotated[
         str | None, typer.Option(metavar="GROUP", help="Fit the S-N curve only to this group of tests.")
@@ -41,7 +41,7 @@ def campaign(
     jobs: Annotated[
         int | None, typer.Option(metavar="N", min=1, max=60, help="Number of tests to analyse in parallel.")
     ] = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Analyse on this Dask cluster.")] = None,
     decimal: options.Decimal = None,
     json: options.Json = False,
 ) -> None:

@@ -47,11 +47,11 @@ def convert(
     ] = None,
     align: Annotated[
         Alignment | None,
-        typer.Option(help="Align the channels by time stamps (default), or by their first samples."),
+        typer.Option(help="Align the channels in time by their time stamps (default) or their first samples."),
     ] = None,
     resample: Annotated[float | None, typer.Option(metavar="HZ", help="Resample all channels to this rate.")] = None,
     append: Annotated[
-        bool, typer.Option("--append", help="Join the files in time, keeping the gaps between their time stamps.")
+        bool, typer.Option("--append", help="Join the files end to end, keeping any time gaps between them.")
     ] = False,
     start: Annotated[float, typer.Option(metavar="S", help="Begin this many seconds after the first sample.")] = 0.0,
     duration: Annotated[float | None, typer.Option(metavar="S", help="Convert only this many seconds.")] = None,

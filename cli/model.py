@@ -31,7 +31,7 @@ def model(
         Path,
         typer.Argument(
             metavar="RESULTS",
-            help="An FE result (.frd, .rst or exported tables), a recording for --gauge, or the word 'beam'.",
+            help="An FE result (.frd, .rst or exported tables), a strain-gauge recording, or the word 'beam'.",
         ),
     ],
     out: Annotated[Path, typer.Argument(metavar="OUT.toml", help="The setup file to write; it must not exist.")],

@@ -70,7 +70,7 @@ Speed = Annotated[
     typer.Option(metavar="X", callback=_speed, help="Playback speed as a multiple of real time; inf for no limit."),
 ]
 Scenario = Annotated[str, typer.Option(metavar="NAME", help="The simulated test to run; 'list' shows them all.")]
-Seed = Annotated[int, typer.Option(metavar="N", min=0, help="The seed of the random excitation.")]
+Seed = Annotated[int, typer.Option(metavar="N", min=0, help="Random-number seed of the simulated vibration.")]
 Server = Annotated[
     str | None, typer.Option(metavar="HOST:PORT", help="Use this NI gRPC device server instead of the local driver.")
 ]
@@ -111,7 +111,7 @@ NotifyPause = Annotated[
     float, typer.Option(metavar="S", callback=_time_or_zero, help="Minimum seconds between notifications.")
 ]
 Heartbeat = Annotated[
-    float | None, typer.Option(metavar="HOURS", callback=positive, help="Send a status message at this interval.")
+    float | None, typer.Option(metavar="HOURS", callback=positive, help="Hours between messages on the test's status.")
 ]
 Status = Annotated[
     str | None, typer.Option(metavar="[HOST:]PORT", help="Serve a read-only status page at this address.")

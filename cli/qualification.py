@@ -47,7 +47,7 @@ def qualify(
     json: options.Json = False,
     report: options.Report = None,
 ) -> None:
-    """Judge a qualification from the surveys and runs of all axes: pass, fail or incomplete."""
+    """Judge a qualification test from each axis's resonance surveys and test runs: pass, fail or incomplete."""
     from ..monitor.qualification import qualifying
 
     _check_report_path(report)

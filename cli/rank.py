@@ -19,7 +19,7 @@ class Route(StrEnum):
 
 
 def rank(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="The load: a measurement file, or a schedule (.toml).")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Measured vibration, or a test schedule (.toml).")],
     results: Annotated[
         Path | None, typer.Option(metavar="FILE", help="An FE result: a .frd, a .rst, or exported tables.")
     ] = None,
@@ -45,7 +45,8 @@ def rank(
     input: Annotated[
         Route | None,
         typer.Option(
-            "--input", help="Compute stress from the base or the response sensors; default: response, if any."
+            "--input",
+            help="Compute stress from the base accelerometer or the response sensors (the default, if there are any).",
         ),
     ] = None,
     top: Annotated[int, typer.Option(metavar="N", min=1, help="How many of the most damaged nodes to show.")] = 5,

@@ -28,9 +28,10 @@ def psd(
     file: Annotated[Path, typer.Argument(metavar="TABLE", help="A table of frequency (Hz) and stress PSD (MPa²/Hz).")],
     setup: options.SetupFile = None,
     curve: Annotated[
-        str | None, typer.Option("--material", metavar="NAME", help="Use this material's S-N curve instead of a setup.")
+        str | None,
+        typer.Option("--material", metavar="NAME", help="Use this material's S-N curve, with no setup file."),
     ] = None,
-    hotspot: Annotated[str | None, typer.Option(metavar="NAME", help="The setup's hotspot to use.")] = None,
+    hotspot: Annotated[str | None, typer.Option(metavar="NAME", help="Hotspot whose fatigue settings apply.")] = None,
     static_mean: Annotated[float | None, typer.Option(metavar="MPA", help="The static mean stress.")] = None,
     column: Annotated[str | None, typer.Option(metavar="NAME", help="Which of the file's PSDs to use.")] = None,
     unit: Annotated[str | None, typer.Option(metavar="TEXT", help="The PSD's unit, such as ksi^2/Hz.")] = None,
@@ -69,7 +70,7 @@ def predict(
         typer.Option(
             "--map",
             metavar="OUT.png",
-            help="Plot a map of damage against two axes: natural frequency, and stress per g.",
+            help="Plot damage against natural frequency and stress per g of base acceleration.",
         ),
     ] = None,
     json: options.Json = False,

@@ -70,7 +70,7 @@ def spectra(
     ] = None,
     duration: Annotated[
         float | None,
-        typer.Option(metavar="S", callback=options.seconds, help="Seconds of exposure to the PSD or the signal."),
+        typer.Option(metavar="S", callback=options.seconds, help="How long the vibration lasts, in seconds."),
     ] = None,
     sample_rate: options.SampleRate = None,
     decimal: options.Decimal = None,
@@ -87,7 +87,7 @@ def spectra(
         ),
     ] = False,
 ) -> None:
-    """Calculate fatigue damage, extreme response and shock response spectra."""
+    """Calculate the fatigue damage spectrum, extreme response spectrum and shock response spectrum."""
     from ..planning.picture_files import check_picture_path, save_picture
     from ..planning.response_spectra import Input, overlay, spectra_figure, spectra_table
     from ..recordings.table_export import prepare_export, write_tables
@@ -121,7 +121,7 @@ def tailor(
     q: Q = 10.0,
     slope: Slope = 8.0,
     factor: Annotated[
-        float, typer.Option(metavar="X", callback=options.positive, help="Safety factor on damage.")
+        float, typer.Option(metavar="X", callback=options.positive, help="Required ratio of test to service damage.")
     ] = 1.0,
     band: Annotated[str | None, typer.Option(metavar="LOW:HIGH", help="The shaker's frequency range in Hz.")] = None,
     breakpoints: Annotated[int, typer.Option(metavar="N", help="Maximum breakpoints in the test PSD.")] = 30,

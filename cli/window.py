@@ -47,7 +47,7 @@ def window_problem() -> str | None:
     platform = os.environ.get("QT_QPA_PLATFORM", "")
     if sys.platform == "linux":
         if not (platform or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
-            return "There is no display for a window."
+            return "No graphical display is available."
         if (platform == "xcb" or not (platform or os.environ.get("WAYLAND_DISPLAY"))) and (problem := _x11_problem()):
             return problem
     try:

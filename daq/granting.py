@@ -29,7 +29,7 @@ class Finding:
 
 @dataclass(frozen=True)
 class Granted:
-    """An input channel with the settings that its module accepted. `range` and `zero` are in the channel's unit."""
+    """An input channel with the settings that its NI module accepted. `range` and `zero` (offset) are in its unit."""
 
     input: Input
     module: Module
@@ -169,7 +169,7 @@ def _thermocouple(channel: Input, module: Module) -> Granted:
 
 
 def _with_teds(channel: Input, teds: Teds | None, findings: list[Finding]) -> Input:
-    """Fill in a channel from its sensor's data chip (TEDS). The setup's values are kept; a mismatch warns."""
+    """Fill in a channel's missing settings from its sensor's data chip (TEDS). Warn if it contradicts the setup."""
     stated = teds.sensitivity * channel.unit_in_g if teds and teds.sensitivity and channel.unit_in_g else None
     if channel.teds and not (teds and (stated or channel.sensitivity)):
         raise DeviceError(

@@ -55,7 +55,7 @@ class InputTask:
         return [query_or(lambda channel=channel: delay(channel), None) for channel in self._channels]
 
     def means(self, shunted: Sequence[int] = ()) -> np.ndarray:
-        """Return each channel's Hann-weighted mean over 1 s, with shunt calibration on for the `shunted` channels."""
+        """Acquire for 1 s and return each channel's mean (Hann-weighted). `shunted` bridges have their shunt on."""
         for index in shunted:
             self._channels[index].ai_bridge_shunt_cal_enable = True
         self.start()

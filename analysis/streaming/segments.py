@@ -57,7 +57,7 @@ def _rise(length: int) -> np.ndarray:
 
 
 class Segmenter:
-    """Takes the FFTs of overlapping segments of `size` samples, and keeps their `lines` up to `top` Hz."""
+    """Takes the FFTs of overlapping segments of `size` samples, and keeps the spectral lines up to `top` Hz."""
 
     def __init__(self, rate: float, size: int, top: float) -> None:
         self.rate, self.size, self.lines = rate, size, min(size // 2, int(top * size / rate) + 1) + 1

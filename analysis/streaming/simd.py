@@ -74,7 +74,7 @@ def _scale(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 
 def address(context: Any, builder: Any, array_type: Any, array: Any, index: Any, kind: Any) -> Any:
-    """Return a pointer to an array's element, as a pointer to a value of this `kind`."""
+    """Generate LLVM code for a pointer to `array[index]`, cast to a pointer to the LLVM type `kind`."""
     assert array_type.layout == "C", "SIMD vectors come from contiguous arrays"
     data = context.make_array(array_type)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [index]), kind.as_pointer())
@@ -188,7 +188,7 @@ def element(typing: Any, vector: Any, index: Any) -> Any:
 
 @intrinsic
 def rises(typing: Any, array: Any, index: Any) -> Any:
-    """Return a bit mask whose bit j says whether the number at `index + j` is less than the next."""
+    """Return a 64-bit mask whose bit j says whether `array[index + j]` is less than `array[index + j + 1]`."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         (samples, at), vector = arguments, ir.VectorType(_real(array.dtype), 64)

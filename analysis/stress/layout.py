@@ -117,7 +117,7 @@ class Layout:
 
     @property
     def leading(self) -> list[Source]:
-        """One stress source for each hotspot. For a hotspot with several candidate planes, it is the probable worst."""
+        """One stress source per hotspot: of its candidate critical planes, the one likely to be most damaged."""
         return list({source.hotspot.name: source for source in reversed(self.sources)}.values())[::-1]
 
     def standing_warnings(self) -> list[Event]:
@@ -194,7 +194,7 @@ class Layout:
         return is_resolved(mode, self._rate) or not mode.participation_given
 
     def _fastest_beside(self, mode: Mode, hotspots: list[Hotspot]) -> float:
-        """Return the highest frequency of the modes that stress any hotspot that `mode` stresses."""
+        """Return the highest natural frequency among the modes that cause stress at the same hotspots as `mode`."""
         sharing = (name for hotspot in hotspots if mode.name in hotspot.stress for name in hotspot.stress)
         return max((self._model.mode(name).frequency for name in sharing), default=0.0)
 
@@ -314,7 +314,7 @@ def _size(mode: Mode) -> float:
 
 
 def _near_nodes(modes: list[Mode]) -> list[Mode]:
-    """Return the modes that hardly move the sensors, and that can be modelled from the base acceleration instead."""
+    """Return the modes with a vibration node near the sensors, if they can be modelled from the base instead."""
     largest = max(map(_size, modes))
     return [
         mode

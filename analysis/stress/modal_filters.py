@@ -18,9 +18,10 @@ _WORST_CONDITION = 10  # The condition number of the mode shapes beyond which le
 
 @dataclass(frozen=True)
 class ModeBands:
-    """The frequency band in which a mode contributes to stress (`counted`), and that in which it is `measured`.
+    """A mode's two frequency bands: where it adds to the stress (`counted`), and where sensors measure it.
 
-    Within `measured`, that motion comes from the response sensors. Elsewhere it is modelled from the base.
+    Within the band `measured`, the mode's motion comes from the response sensors. Elsewhere it is modelled from the
+    base.
     """
 
     counted: Band

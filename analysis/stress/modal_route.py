@@ -76,11 +76,11 @@ class ModalRoute(FilteredRoute):
         self._design()
 
     def is_changed_by(self, estimate: ModeEstimate) -> bool:
-        """Return whether retuning the filters to this new estimate of a mode would change the computed stress."""
+        """Return whether retuning the stress filters to this new estimate of a mode would change their output."""
         return estimate.mode.name in self._resonators or self._needs_design(estimate)
 
     def retune(self, estimate: ModeEstimate) -> None:
-        """Retune the filters to this measurement of a mode."""
+        """Retune the stress filters to a mode's newly measured properties, such as its frequency and damping."""
         mode = self._as_used(estimate.mode)
         if self._needs_design(estimate):
             self.modes[mode.name], self.delay = mode, self._delay_from(estimate)
@@ -89,7 +89,7 @@ class ModalRoute(FilteredRoute):
             resonator.tune(mode, self.modes[mode.name])
 
     def _as_used(self, mode: Mode) -> Mode:
-        """Return a measured mode for the stress filters, keeping the setup's participation if stress depends on it."""
+        """Return the measured mode, with the setup's participation factor if that factor affects the stress."""
         given = self._setup[mode.name]
         stays = given.participation_given if mode.name in self._mixes else given.participation_cancels
         return replace(mode, participation=given.participation) if stays else mode

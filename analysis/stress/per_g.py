@@ -18,7 +18,7 @@ _MOST_RMS = 500.0  # MPa rms. No material survives the peaks of a higher stress.
 def modal_stress_per_g(
     stress: Mapping[str, Sequence[float]], modes: Iterable[Mode], concentration: float = 1.0
 ) -> PerG | None:
-    """Return the static and resonant stress per g of base acceleration, or None. `stress` is by mode, in MPa/m."""
+    """Return the static and resonant stress per g of base acceleration, from each mode's `stress` in MPa/m."""
     if not (own := [mode for mode in modes if mode.name in stress]):
         return None
     products = gram([stress[mode.name] for mode in own]) * (GRAVITY * concentration) ** 2

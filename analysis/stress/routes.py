@@ -74,7 +74,7 @@ class Route(ABC):
 
     @property
     def misses_peaks(self) -> bool:
-        """Whether most of the stress is counted without interpolation, so that peaks between samples are lost."""
+        """Whether most of the stress signal is not interpolated, so that rainflow misses peaks between samples."""
         return not self.band_limited
 
     def unfiltered_share(self) -> float | None:

@@ -49,7 +49,7 @@ class MeasuredModel:
         return self._release(stop - self._look_ahead * (stop <= self._waits_until))
 
     def flush(self) -> Iterator[Checked]:
-        """Yield all the delayed samples, at a break in the signal."""
+        """Yield all the samples that are still buffered, at a gap or at the end of the signal."""
         return self._release(math.inf)
 
     def standing_warnings(self) -> list[Event]:

@@ -28,7 +28,7 @@ _MOST_SPANS = 1000  # The spans of reconstructed samples kept for a sensor. Late
 
 @dataclass(frozen=True)
 class _Match:
-    """The `scale` and `offset` that fit the modelled motion to a sensor's samples. `explains` means a good fit."""
+    """The scale and offset that fit a modelled motion to a sensor's samples. `explains` is true for a good fit."""
 
     scale: float = 1.0
     offset: float = 0.0

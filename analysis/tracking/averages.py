@@ -16,7 +16,7 @@ class RunningMean:
     _last: float | None = None
 
     def add(self, value: float, weight: float = 1.0, fading: float = 1.0) -> None:
-        """Add a value, after multiplying the weight of the older ones by `fading`."""
+        """Add a value to the running mean, after multiplying the weights of older values by `fading`."""
         self.weight = max(min(fading * self.weight, self.memory - weight), 0.0) + weight
         share, deviation = weight / self.weight, value - self.value
         self.value += share * deviation

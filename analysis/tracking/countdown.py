@@ -107,7 +107,7 @@ class Countdown:
         return self._check(time)
 
     def result(self, now: float = 0.0) -> CountdownResult | None:
-        """Return the forecast time from `now` to the frequency-drop limit; None without a limit or a growing crack."""
+        """Forecast the time until the natural frequency falls to its limit. None without a limit or crack growth."""
         if not (projection := self.projection(now)):
             return None
         early, median, late = (float(each[-1]) for each in (projection.early, projection.median, projection.late))

@@ -62,7 +62,7 @@ class DropWatch:
         return abs(self.filter.drop) < self._limit / 2 and not self._pending and not self.countdown.is_falling
 
     def add(self, seen: FrameEstimate) -> bool:
-        """Add one frame's estimate of the mode. Return whether it gave a measurement of the frequency drop."""
+        """Add one FFT frame's fit of the mode. Return whether it measured the drop in natural frequency."""
         seconds, self._time = seen.time - self._time, seen.time
         seconds = seconds if seconds < self._hop + max(PERSISTENCE, self._hop) else self._hop  # Pauses are left out.
         levels = self._random.levels(seen, seconds)
@@ -129,7 +129,7 @@ class DropWatch:
         self._last = time, alone
 
     def _decide(self, time: float, level: float, count: int, seconds: float) -> None:
-        """Raise an event once a frequency change has lasted for `count` measurements in a row and for `seconds`."""
+        """Report a change of natural frequency once it has lasted both `count` measurements and `seconds`."""
         kind, drop = self._evident_change(level), self.filter.drop
         if kind != self._pending:
             crossed = self._past_since + self._hop / 2 if kind == "frequency_drop" and seconds else math.inf

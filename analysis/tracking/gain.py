@@ -23,7 +23,7 @@ class Gain:
         self._wrong_signs = 0
 
     def add(self, gain: float, frames: float = 1.0) -> None:
-        """Add a measurement of the mode's gain, with the weight of `frames` frames."""
+        """Add a measurement of the mode's gain (participation × shape), weighted by its number of FFT `frames`."""
         if self.is_held:
             return
         size, sign = abs(gain), math.copysign(1, gain)

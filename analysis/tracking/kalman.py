@@ -25,11 +25,11 @@ class KalmanFilter:
         return max(self._moments.item(self._index[name], self._index[name]), 0.0)
 
     def estimate(self, weights: Weights) -> tuple[float, float]:
-        """Return the mean and the variance of a combination of states."""
+        """Return the mean and the variance of a weighted sum of the Kalman filter's states."""
         return self._combine(weights)[:2] if weights else (0.0, 0.0)
 
     def set(self, name: Hashable, weights: Weights, variance: float, offset: float = 0.0) -> None:
-        """Replace or add a state: a combination of the present states, plus `offset`, plus independent noise."""
+        """Set a Kalman filter state to a weighted sum of the present states, plus `offset` and independent noise."""
         if (i := self._index.setdefault(name, len(self._moments))) == len(self._moments):
             self._moments = np.insert(np.insert(self._moments, i, 0.0, axis=0), i, 0.0, axis=1)
         mean, spread, moments = self._combine(weights)
@@ -41,7 +41,7 @@ class KalmanFilter:
         self._moments[self._index[name], self._index[name]] += variance
 
     def observe(self, weights: Weights, value: float, variance: float) -> None:
-        """Update the states with a measured `value` of a combination of them, whose error has this `variance`."""
+        """Update the Kalman filter with a measured `value` of a weighted sum of its states, with this `variance`."""
         mean, spread, moments = self._combine(weights)
         moments[-1] = mean - value
         moments *= (spread + variance) ** -0.5

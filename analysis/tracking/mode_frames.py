@@ -87,12 +87,12 @@ class ModeFrames:
         return len(self._queue)
 
     def begin(self, start: float) -> None:
-        """Empty the queue, for an unbroken segment of samples that starts at this time."""
+        """Empty the queue of FFT frames, and begin a gap-free segment of samples at `start` seconds."""
         self._framer, self._start, self._first = Framer(self._size, self._shift), start, 0
         self._queue: list[Any] = []  # Each frame's samples, until its `ModeFrame` takes their place.
 
     def feed(self, rows: np.ndarray) -> None:
-        """Add channels × samples. The array is kept, so the caller must not change it."""
+        """Buffer an array of channels × samples. It is not copied, so the caller must not change it."""
         for batch in self._framer.feed_in_batches(rows):
             self._queue += list(batch.swapaxes(0, 1))
 

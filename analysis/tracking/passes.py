@@ -44,7 +44,7 @@ class PassFinder:
         self._peak: FrameEstimate | None = None
 
     def add(self, seen: FrameEstimate | None) -> Pass | None:
-        """Add a frame. Return the sweep's pass once the response has fallen on the far side of the resonance."""
+        """Add an FFT frame of a sine sweep. Once the sweep has passed the resonance, return the measured mode."""
         frames, peak = self._frames, self._peak
         if not (seen and seen.drive):
             return self._close(None)

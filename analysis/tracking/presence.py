@@ -49,7 +49,10 @@ class Presence:
         self._returned: list[float] = []  # The times of consecutive frames that have detected a lost mode again.
 
     def add_frame(self, seen: FrameEstimate | None, hop: float, uncertainty: float) -> bool:
-        """Test a frame for a lost resonance. Return whether the mode is detected. `uncertainty` is the gain's error."""
+        """Test whether the resonance has vanished in one FFT frame. Return whether the mode is detected.
+
+        `uncertainty` is the relative error of the mode's gain (participation factor × mode shape).
+        """
         is_short = hop < self._hop  # A short frame that does not show the mode may only be too short.
         if self._dead_evidence and not is_short:  # The response is alive again.
             self._weigh(self._clock, -self._dead_evidence, self.now)

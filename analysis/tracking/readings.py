@@ -70,7 +70,7 @@ class Reading(NamedTuple):
 
     @property
     def is_resonant(self) -> bool:
-        """Whether the drive is at the resonance, where the frequency estimate hardly depends on the gain."""
+        """Whether the excitation is at the resonance, where an error in participation hardly biases the frequency."""
         return math.sin(self.phase) > _RESONANT
 
     def frequency_for(self, gain: float) -> float:

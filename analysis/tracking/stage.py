@@ -22,7 +22,7 @@ _FIRST_FRAME = 3.3  # Frame hops until the first fit: a frame lasts two, may sta
 
 @dataclass(frozen=True)
 class Tracked:
-    """The new mode estimates, the events found, and the start and end times of periods with a missing resonance."""
+    """The results of mode tracking for one block: new estimates, events, and time spans with a missing resonance."""
 
     estimates: list[ModeEstimate] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)

@@ -157,7 +157,7 @@ class ModeTracker:
         return ModeEstimate(time, mode, -lead / (2 * math.pi * frequency))
 
     def _stride(self) -> int:
-        """Return how many frames to advance: 1, or more while the signal is stationary and far from any alarm."""
+        """Return the step between analysed FFT frames: 1, or more if the signal is steady and no alarm is near."""
         return max(int(_SKIP_SECONDS / self.hop), 1) if self._steady >= _STEADY_FRAMES and self.drops.is_quiet else 1
 
     def _catch_up(self, until: float) -> None:
@@ -179,7 +179,7 @@ class ModeTracker:
                 frames.remove(1)
 
     def _advance(self, count: int) -> list[tuple[float, ...]]:
-        """Analyse `count` frames, or only the last if the mode is steady. Return a row for each new measurement."""
+        """Fit the mode to `count` FFT frames, or only the last if it is steady. Return a row for each measurement."""
         fits = [self._fit_frame(self._estimators[0], count - 1, count)]
         self._steady = self._steady + 1 if _is_unchanged(self._last, fits[0][1]) else 0
         if self._steady:
