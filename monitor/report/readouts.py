@@ -157,7 +157,7 @@ def progress(result: Result, display: DisplayOptions) -> str:
 
 
 def scatter(hotspot: HotspotResult) -> str:
-    """Return the chance of failure and the spread of lives as text, if the S-N curve has a scatter."""
+    """Describe a hotspot's chance of failure so far and its range of lives. Return "" if no S-N scatter is given."""
     level = hotspot.current_level
     if hotspot.failure_probability is None:
         return ""
@@ -186,7 +186,11 @@ def _listed(names: set[str]) -> str:
 
 
 def _frozen_at(result: Result) -> str:
-    return "" if result.stopped_counting is None else f"Results frozen at {wording.clock(result.stopped_counting)}."
+    return (
+        ""
+        if result.stopped_counting is None
+        else f"Results stopped updating at {wording.clock(result.stopped_counting)}."
+    )
 
 
 def _why_frozen(result: Result, hotspot: HotspotResult, now: float) -> str:

@@ -25,7 +25,7 @@ _LEAST_DROP = 0.01  # The least relative drop that the frequency axis spans, so 
 
 
 def occupied(frequency: Any, density: Any, floor: float) -> Range | None:
-    """Return the frequency range, rounded outwards, in which a PSD is above `floor` times its peak."""
+    """Return the frequency range in which a PSD exceeds `floor` times its peak, widened to round numbers."""
     if len(density) < 3 or not (peak := density[1:].max()) > 0:
         return None
     low, high = frequency[1:][density[1:] >= floor * peak][[0, -1]]
@@ -84,7 +84,7 @@ def acceleration_psds(
 
 
 def base_psd(spectra: CrossSpectra, display: DisplayOptions, averaging: str) -> Chart:
-    """Return the chart of the base acceleration's PSD on logarithmic axes, to an octave beyond the excited band."""
+    """Return a log-log chart of the base acceleration's PSD, extending one octave beyond the excited frequencies."""
     frequency, density = spectra.frequency[1:], spectra.auto[0][1:] / display.size**2
     band = extent(frequency[density > 1e-3 * density.max()])
     x = LOG_FREQUENCY.over(band and (band[0] / 2, min(2 * band[1], frequency[-1])), averaging)
@@ -111,7 +111,7 @@ def transmissibility(
 
 
 def modes(histories: Mapping[str, ModeHistory], result: Result, display: DisplayOptions) -> list[Chart]:
-    """Return the charts of tracked frequency and damping. Several modes are plotted as frequency change in percent."""
+    """Return charts of the modes' frequency and damping over time. With several modes, frequency is in % change."""
     several, drop = len(histories) > 1, display.frequency_drop
     frequencies, dampings, limits, shown = [], [], [], []
     for (name, history), colour in zip(histories.items(), cycle(PALETTE)):
@@ -172,12 +172,12 @@ def tolerance(psd: "PsdInBands", display: DisplayOptions, whole: bool) -> Chart 
 
 
 def delivered(applied: "AppliedTestView") -> Chart | None:
-    """Return a chart of the fatigue damage spectrum applied so far, as a percentage of that of the specified test."""
+    """Return a chart of the fatigue damage spectrum so far, as a percentage of the full specified test's spectrum."""
     if applied.specified is None:
         return None
     share = 100 * applied.delivered / np.where(applied.specified > 0, applied.specified, np.nan)
     x = replace(NATURAL_FREQUENCY, remark=f"Q = {applied.q:g}, S-N slope {applied.slope:g}")
-    y = Scale("Damage done / damage of the specified test", "%", "log", including=(100,), least=1)
+    y = Scale("Damage so far / damage of the full test", "%", "log", including=(100,), least=1)
     series = Series("Damage applied", applied.frequency, share, STRESS, bold=True)
     return Chart(labels.DELIVERED, x, y, [series], [Rule(100, INK)])
 

@@ -23,9 +23,9 @@ class RunCharts:
         self._averaged = 0.0 if result.failure else result.test_time  # Unknown after a failure: averaging continues.
 
     def of_hotspot(self, modelled: Hotspot, views: dict[str, Any], hotspot: HotspotResult | None = None) -> Named:
-        """Return the charts of the hotspot `modelled`, keyed by chart name.
+        """Return the report's charts for one hotspot, keyed by chart name.
 
-        The charts show the results given in `hotspot`; by default, the run's own results for that hotspot.
+        `modelled` is the hotspot's definition and `hotspot` its results; by default, the results of this run.
         """
         hotspot, cycles = hotspot or self._result.hotspots[modelled.name], views["cycles"]
         spectrum, shares = views["spectra"].stress, views["damage_shares"]

@@ -88,7 +88,7 @@ class RunSections:
             when = f"{cause or 'The failure was'} at {self._when(failure.time)}.{confirmed}"
             yield Text(when, lead=wording.failure(failure))
         if not result or (name and result.hotspots[name].best.life is None):
-            yield Text("no signal has been counted.", lead="No life can be given:")
+            yield Text("no signal has been counted.", lead="No fatigue life can be estimated:")
         else:
             shown = readouts.main_results(result, name, self._end, self._display)
             yield Cards([shown.life, shown.damage, shown.remaining])

@@ -72,7 +72,7 @@ class Scale:
         return f"{text}  ·  {self.remark}" if self.remark else text
 
     def ends(self, *values: Any) -> Range | None:
-        """Return the axis's limits in plot coordinates, without a margin: from its `span`, or else to fit `values`."""
+        """Return the axis's limits in plot coordinates: its fixed range if it has one, else the range of `values`."""
         if not (found := extent(*map(self.place, [self.span] if self.span else [self.including, *values]))):
             return None
         low, high = max(found[0], found[1] - self.decades) if self.logarithmic else found[0], found[1]
@@ -131,7 +131,7 @@ def _clock(seconds: float, step: float, hours: bool) -> str:
 
 
 def ticks(scale: Scale, low: float, high: float, most: float) -> dict[float, str]:
-    """Return at most about `most` tick positions and labels, for an axis from `low` to `high` in plot coordinates."""
+    """Return an axis's tick labels by position: up to about `most` ticks, from `low` to `high` (plot coordinates)."""
     if scale.labels:
         return {float(scale.place(value)): label for value, label in scale.labels.items()}
     least = (high - low) / max(most, 2)

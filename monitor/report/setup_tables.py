@@ -31,7 +31,7 @@ def sensor_table(setup: Setup, found: Mapping[str, Mapping[str, Any]]) -> Grid:
 
 
 def model_blocks(setup: Setup) -> Iterator[Block]:
-    """Yield the modes, each S-N curve as an equation, and the other settings that the user gave."""
+    """Yield the report's tables of a setup's vibration modes, S-N curve equations and other user settings."""
     tables, rows = setup.tables, []
     if tables.modes:
         yield _grid([_mode(name, dict(mode)) for name, mode in tables.modes.items()])
@@ -101,7 +101,7 @@ def _grid(rows: Sequence[dict[str, str]]) -> Grid:
 
 
 def _settings(section: BaseModel) -> Iterator[tuple[str, str]]:
-    """Yield the label and value of each setting that the user gave, worded as in the window's forms."""
+    """Yield the label and value of each setting that the user gave, with the same wording as in the GUI."""
     for key, field in type(section).model_fields.items():
         if key in section.model_fields_set and (value := getattr(section, key)) is not None:
             info = KeyInfo.of(key, field)

@@ -34,7 +34,7 @@ def log_line(snapshot: Snapshot, display: DisplayOptions) -> str:
 
 
 def summary(title: str, snapshot: Snapshot, display: DisplayOptions) -> Iterator[SummaryBlock]:
-    """Yield the blocks of a run's text summary. The most important come first, as the terminal may hide the last."""
+    """Yield the paragraphs and tables of a run's summary, most important first, as a terminal may cut off the end."""
     whole, now, is_over = snapshot.result, snapshot.position, snapshot.state.over
     rate = f" at {whole.sample_rate:.6g} Hz" if whole else ""
     duration = whole.duration if whole else now
@@ -90,7 +90,7 @@ def _details(result: Result, display: DisplayOptions) -> Iterator[SummaryBlock]:
 
 
 def hotspot_to_show(result: Result, name: str) -> HotspotResult:
-    """Return a hotspot's results. Once its specimen has failed, the life at the present level is left out."""
+    """Return a hotspot's results for display. After a failure, omit the life predicted at the present test level."""
     hotspot = result.hotspots[name]
     return replace(hotspot, current_level=CurrentLevel(None)) if result.about(name).failure else hotspot
 

@@ -38,7 +38,7 @@ class Column:
 #: The columns of the table of levels that a summary may leave out.
 START, LIFE = Column("Start", "s", wording.clock), Column("Life", "s", wording.life)
 CYCLES = Column("Cycles", words=lambda count: f"{count:,.0f}")
-RELATIVE_LEVEL = Column("Relative to highest level", "dB", wording.decibels, "re highest")
+RELATIVE_LEVEL = Column("Level relative to highest", "dB", wording.decibels, "re highest")
 
 
 @dataclass(frozen=True)

@@ -24,11 +24,13 @@ if TYPE_CHECKING:
     from ...analysis.lives.estimates import Running
     from ...analysis.prediction.shaker import ShakerNeeds
 
-SAMPLING_ERROR_ONLY = "The 90 % confidence intervals show sampling error alone, not material scatter or model error."
+SAMPLING_ERROR_ONLY = (
+    "The 90 % confidence intervals cover only random sampling error, not material scatter or model error."
+)
 SHAKER_OFF = "Shaker off: test time is paused."
 NO_DAMAGE = "no fatigue damage at this level"
-ALL_LEVELS = "These lives assume that the sequence of all levels so far is repeated."
-LINEAR_SPECIMEN = "This assumes a linear specimen: that its frequency and damping do not change with level."
+ALL_LEVELS = "These life estimates assume that the sequence of test levels so far repeats until failure."
+LINEAR_SPECIMEN = "This assumes a linear specimen, whose natural frequency and damping are the same at all test levels."
 _ENDLESS = 1000 * 365.25 * 86400  # s. A longer life is shown as "no damage": no S-N curve is measured that far.
 _LEAST_RECONSTRUCTED = 1e-3  # A smaller share of reconstructed samples is not reported.
 _NOTABLE_MISSING = 0.02  # The share of uncounted test time above which a caution is given.
@@ -217,7 +219,7 @@ def _time_of_day(seconds_from_now: float) -> str:
 def limit_due(countdown: CountdownResult) -> str:
     """Return a sentence with the time of day at which the frequency is forecast to reach its failure limit."""
     due, early, late = map(_time_of_day, (countdown.remaining, *countdown.interval))
-    return f"At this level, failure is expected at {due} (90 % confidence: {early} to {late})."
+    return f"At this test level, failure is expected at {due} (90 % confidence: {early} to {late})."
 
 
 def shaker_needs(needs: "ShakerNeeds") -> str:
@@ -264,7 +266,7 @@ def late_start(start: float) -> str:
 
 
 def reconstructed(hotspot: HotspotResult) -> str:
-    """Return a sentence that says what percentage of the response was calculated because its signal was missing.
+    """Return a sentence that says what percentage of the response signal was missing and had to be calculated.
 
     The result is "" if that percentage is negligible.
     """

@@ -42,7 +42,7 @@ class SampleSource(Protocol):
 
     @property
     def settling(self) -> float | None:
-        """The seconds for which the source may deliver no samples without that being a fault."""
+        """The time in seconds that may normally pass without samples, for example while the sensors settle."""
 
     def start(self) -> None: ...
 
@@ -108,7 +108,7 @@ class Capture(threading.Thread):
 
     @property
     def silence(self) -> float:
-        """The seconds since samples were last recorded, whatever the cause, less the sensors' settling time."""
+        """The time since samples were last recorded, minus the source's normal delay (`settling`), in seconds."""
         if self.source.has_backlog:
             return 0.0
         return time.monotonic() - self._last_samples_at - (self.source.settling or 0.0)

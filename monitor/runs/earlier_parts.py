@@ -50,7 +50,7 @@ class EarlierParts(FileSource):
 
     @property
     def task_names(self) -> list[str]:
-        """The names of the NI-DAQmx tasks that the earlier run may have left on a server."""
+        """The names of the NI-DAQmx tasks that the stopped test may have left open on an NI device server."""
         names = self.file.metadata.get("tasks")
         return [str(name) for name in names[:4]] if isinstance(names, list) else []
 

@@ -67,7 +67,7 @@ class FileRun(Run):
 
     @property
     def playing(self) -> bool:
-        """Whether the replay is playing. False while a paused replay seeks, although its state is then RUNNING."""
+        """Whether the replay is playing, that is, neither paused nor over. A seek while paused is not playing."""
         return not self._paused and not self.snapshot.state.over
 
     def pause(self) -> None:
@@ -243,7 +243,7 @@ class FileRun(Run):
         return self._flushed
 
     def _result(self, analysis: Analysis, views: Iterable[str] = ()) -> Result:
-        """Return the result, without the events that lie after the replay's position."""
+        """Return the analysis's result, without the events that the replay has not reached yet."""
         assert self.source
         result, now = self._with_events(self.source, analysis).result(views), analysis.rig.now
         until = math.inf if analysis.position == self.source.frames else now

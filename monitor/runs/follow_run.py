@@ -187,7 +187,7 @@ class FollowedFiles:
             stop.wait(max(_POLL, _IDLE_WAIT_FACTOR * (not frames) * (monotonic() - polled_at)))
 
     def _gap(self, pause: Pause) -> Gap:
-        """Return a `Gap` for signal missing from the logger's files. A long or unknown gap gets a warning."""
+        """Return a `Gap` for signal missing from the logger's files, with a warning unless it is known to be short."""
         frames = max(round(min(pause.seconds or _UNKNOWN_PAUSE, _LONGEST_PAUSE) * self.sample_rate), 1)
         if pause.seconds and pause.seconds < _UNKNOWN_PAUSE:
             return Gap(frames, "outage", None, "")
@@ -207,7 +207,7 @@ class FollowedFiles:
                 recorded = parse_setup(text)
 
         def choose(file: SignalFile) -> dict[str, float]:
-            """Check that a file fits the setup, and return its channels' scale factors as in the earlier run."""
+            """Check that a file fits the setup. Return its channels' scale factors, from the stopped test's setup."""
             self.choose(file)
             return {found.name: to_setup.gain for found, to_setup in FileSource(file, recorded).matched}
 

@@ -130,7 +130,7 @@ class PretestCheck:
         return found
 
     def identify(self) -> tuple[Setup, list[str]]:
-        """End the pre-test check. Return the setup with the measured frequencies and damping, and remarks."""
+        """End the pre-test check. Return the setup, updated with the measured modes, and notes for the user."""
         with closing(self):
             self.run.close()
             if self.run.snapshot.state is not State.FINISHED:

@@ -69,7 +69,7 @@ class Journal:
                 self.add(kind, message, channel, duration)
 
     def timed_events(self) -> list[Event]:
-        """Return the logged events. The list is empty until the recording opens, as their times may still change."""
+        """Return the logged events, or [] before the recording is open, as event times are not final until then."""
         with self._lock:
             return list(self.events) if self._recorder else []
 

@@ -187,7 +187,7 @@ class LiveRun(Run):
         return DeviceSource(self._setup, address, resources)
 
     def _catch_up(self, earlier: EarlierParts, analysis: Analysis, capture: Capture) -> None:
-        """Analyse the test's earlier recordings while the new one is written. Their alarms are not sent again."""
+        """Analyse a continued test's earlier recordings while recording goes on. Old alarms are not sent again."""
         for block in earlier.blocks(0, earlier.frames):
             self._feed(analysis, block)
             self._send_alarms()

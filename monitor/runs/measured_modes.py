@@ -35,7 +35,10 @@ _MOST_HALVINGS = 6  # A change is looked for down to the first 1/64 of the signa
 
 @dataclass(frozen=True)
 class MeasuredMode:
-    """A measured mode. `sensor` has the largest response; `gains` holds each sensor's participation × mode shape."""
+    """A vibration mode found in measured signals. `sensor` names the sensor with the largest response.
+
+    `gains` holds, for each sensor, the mode's participation factor times its mode shape at that sensor.
+    """
 
     resonance: Resonance
     sensor: str
@@ -51,7 +54,7 @@ class MeasuredMode:
         }
 
     def table(self, name: str, calibrated: bool = True) -> str:
-        """Return the mode as a TOML table. The participation is left out unless the sensors are `calibrated`."""
+        """Return the mode as a TOML table, with its participation factor only if the sensors are `calibrated`."""
         values = {key: value for key, value in self.values().items() if calibrated or key != "participation"}
         return named_table("modes", name, values, _COMMENTS)
 
@@ -66,12 +69,12 @@ class MeasuredMode:
 
 
 def measure_modes(base: np.ndarray, responses: Mapping[str, np.ndarray], rate: float) -> list[MeasuredMode]:
-    """Identify a structure's modes from base and response accelerations in one unit. Return them by frequency."""
+    """Find a structure's modes, lowest first, from base and response accelerations that have the same unit."""
     return modes_of(resonances_at(base, responses, rate))
 
 
 def resonances_at(base: np.ndarray, responses: Mapping[str, np.ndarray], rate: float) -> dict[str, list[Resonance]]:
-    """Return the resonances at each response sensor, without those too high for the sample rate."""
+    """Return the resonances at each response sensor, except those whose frequency is too high for the sample rate."""
     found = {name: _initial_resonances(base, signal, rate) for name, signal in responses.items()}
     return {name: [each for each in own if each.frequency <= _HIGHEST * rate] for name, own in found.items()}
 
@@ -145,7 +148,7 @@ def mode_names(count: int, taken: Collection[str], specimen: str = "") -> list[s
 
 
 def with_modes(setup: Setup, found: list[MeasuredMode], specimen: str = "") -> tuple[str, list[str]]:
-    """Enter the measured modes `found` in a setup, updating or adding modes. Return the setup's text, and remarks."""
+    """Update or add a setup's modes from the measured modes. Return the setup's new text, and notes for the user."""
     listed, remarks, extra = setup.tables.modes, [], list(found)
     if specimen:
         listed = {name: listed[name] for name in setup.tables.specimens[specimen].modes}

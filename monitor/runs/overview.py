@@ -43,7 +43,7 @@ class _Envelope:
         return math.sqrt(max(self._squares / self.count - (self._sum / self.count) ** 2, 0))
 
     def preview(self, first: int, last: int, samples: np.ndarray) -> None:
-        """Fill a range of the min-max envelope with a rough estimate from a few `samples`, until it is read in full."""
+        """Estimate part of the min-max envelope from a few `samples`, to show until that part of the file is read."""
         if len(samples := samples[np.isfinite(samples)]):
             bins = slice(first // self.step, last // self.step + 1)
             self.low[bins], self.high[bins] = samples.min(), samples.max()

@@ -62,6 +62,6 @@ class RecordedEnding:
 
 
 def _measured(frames: np.ndarray) -> np.ndarray:
-    """Drop the all-NaN rows (gaps) from an array of samples, and normalise the rest for comparison byte by byte."""
+    """Drop the all-NaN rows (gaps) of a sample array. Convert the rest so that equal values have equal bytes."""
     kept = frames[np.isfinite(frames).any(axis=1)].astype(np.float32)
     return np.nan_to_num(kept) + np.float32(0)  # The sum turns -0.0, which a recording may store for zero, into 0.0.

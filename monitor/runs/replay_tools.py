@@ -37,7 +37,7 @@ def first_roles(file: SignalFile, setup: Setup | None) -> Roles:
 
 
 def modes_between(overview: Overview, roles: Roles, span: tuple[float, float]) -> list[Resonance]:
-    """Return the resonances in the first part of a time span, before the specimen is likely to have cracked."""
+    """Return the resonances in a time span of a file. Only its start is used, as a later crack would shift them."""
     assert roles.base
     names, (first, last) = [roles.base, *roles.responses], overview.between(roles.base, span)
     seen = resonances_in(overview.file, roles, [overview.frames(names, first, min(last, first + MOST_FRAMES))], first)

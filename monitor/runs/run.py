@@ -40,7 +40,7 @@ class State(Enum):
 
     @property
     def words(self) -> str:
-        """The run's state as people read it, in the window, the terminal and reports. JSON gives `value`."""
+        """The run's state in words, for the window, the terminal and reports. JSON output uses the enum's value."""
         return {State.FAILED: "cut short by a fault", State.REFUSED: "not started"}.get(self, self.value)
 
 
@@ -113,7 +113,7 @@ class Run(ABC):
             self._thread.join()
 
     def watch(self, hotspot: str | None, views: Iterable[str], specimen: str | None = None) -> None:
-        """Choose the plot data (`analysis.views`) that snapshots carry, and the hotspot that it is for.
+        """Choose which kinds of plot data (see `analysis.views`) the run's snapshots include, and for which hotspot.
 
         The default is the most damaged hotspot, on `specimen` if that is given.
         """
@@ -147,7 +147,7 @@ class Run(ABC):
 
     @abstractmethod
     def note(self, text: str) -> None:
-        """Add the operator's note to the events, at the present signal time."""
+        """Add the operator's note to the run's events, at the time that the run has reached in the signal."""
 
     @abstractmethod
     def mark(self, kind: str, specimen: str = "") -> None:

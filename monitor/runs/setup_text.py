@@ -73,7 +73,7 @@ def named_table(kind: str, name: str, values: Mapping[str, object], comments: Ma
 def with_tables(
     text: str, kind: str, tables: Mapping[str, Mapping[str, object]], comments: Mapping[str, str] | None = None
 ) -> str:
-    """Return a setup's text with further tables of one `kind`: modes, hotspots or specimens."""
+    """Add TOML tables to a setup's text, and return it. `kind` is "modes", "hotspots" or "specimens"."""
     document = tomlkit.parse(text)
     if isinstance(existing := document.get(kind), InlineTable):
         existing.update({name: inline(dict(values)) for name, values in tables.items()})

@@ -29,7 +29,7 @@ class SpanSpectra(CrossSpectra):
 
 
 def span_spectra(overview: Overview, names: Sequence[str], span: tuple[float, float]) -> SpanSpectra | None:
-    """Return the spectra of channels that have the same sample rate, or None if no segment is free of gaps."""
+    """Return the Welch spectra of channels with one sample rate, or None if `span` has too little unbroken signal."""
     rate, (first, _) = overview.rate(names[0]), overview.between(names[0], span)
     last = min(overview.between(name, span)[1] for name in names)
     if (count := last - first) < _SHORTEST:

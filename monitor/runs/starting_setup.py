@@ -44,7 +44,10 @@ def device_template(sources: Sequence[str] = ()) -> str:
 
 
 def setup_for_device(server: str | None) -> tuple[str, list[str]]:
-    """Return a new setup's text for the NI devices found, and remarks. With no driver, the inputs are examples."""
+    """Return a new setup's text for the connected NI devices, and notes for the user.
+
+    If no NI driver or device is found, the setup has example names for its input channels.
+    """
     try:
         sources = [channel for device in list_devices(server) for channel in device.channels]
     except DeviceError:
@@ -90,7 +93,7 @@ def setup_from_file(
 def _with_measured(
     setup: Setup, seen: dict[str, list[Resonance]], signals: dict[str, np.ndarray]
 ) -> tuple[str, list[str]]:
-    """Return the setup's text with the measured modes entered and its sensors grouped by specimen, and remarks."""
+    """Add measured modes to a setup and group its sensors by specimen. Return its text, and notes for the user."""
     remarks: list[str] = []
 
     def change(text: str, new_remarks: list[str]) -> Setup:

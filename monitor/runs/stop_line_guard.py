@@ -84,11 +84,11 @@ class GuardProcess:
         self.warning: str | None = ready["warning"]  #: Why a watchdog that the device may have is not armed.
 
     def raise_line(self, test_time: float) -> None:
-        """Set the digital stop output high, so that the shaker may run. Alarms are timed from `test_time` (s)."""
+        """Let the shaker run, by setting the digital stop output high. `test_time` is the present test time in s."""
         self._exchange({"do": "raise", "time": test_time})
 
     def keep_alive(self, test_time: float) -> str | None:
-        """Send a heartbeat to the guard process. Return None, or the reason why it is stopping the shaker."""
+        """Send a heartbeat to the guard process. If the guard is stopping the shaker, return its reason; else None."""
         return self._exchange({"do": "keep", "time": test_time})["cause"]
 
     def lower_line(self, test_time: float) -> float:

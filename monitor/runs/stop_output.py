@@ -75,7 +75,7 @@ class StopOutput:
         self.note_progress()
 
     def note_progress(self, silence: float = 0.0) -> None:
-        """Record that the analysis is alive. Stop the shaker if `silence`, the time without samples, is too long."""
+        """Record that the analysis is still running. Stop the shaker if no samples have come for too long."""
         self._progress_at = time.monotonic()
         if silence >= self._patience:
             self.drop(f"nothing has been recorded for {self._patience:g} s", is_fault=True)

@@ -49,7 +49,7 @@ def as_path(name: str, value: Any) -> Path:
 
 
 def as_setup(source: "SetupSource | None") -> "Setup | None":
-    """Load a setup from a path or a dict. None gives None, without the slow import of the setup package."""
+    """Load a setup from a path or a dict. If `source` is None, return None and skip the slow setup import."""
     if source is None:
         return None
     from ..setup import load_setup

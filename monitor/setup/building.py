@@ -46,7 +46,7 @@ def modes(setup: Setup) -> tuple[Mode, ...]:
 
 
 def hotspots(setup: Setup) -> tuple[Hotspot, ...]:
-    """Return the setup's hotspots that have an S-N curve, or at least its slope."""
+    """Build the setup's hotspots, skipping those that have neither a full S-N curve nor an S-N slope."""
     tables, built = setup.tables, []
     for name, table in tables.hotspots.items():
         if not (curve := table.sn_curve or tables.sn_curve):

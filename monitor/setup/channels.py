@@ -44,12 +44,12 @@ class AcquisitionSection(Section):
         "Hz",
     )
     override_sample_rate: Positive | None = optional(
-        "Corrected sample rate", "The true sample rate of a file that states a wrong one", "Hz"
+        "Corrected sample rate", "The true sample rate, if the rate in the file is wrong", "Hz"
     )
     decimal: Literal[".", ","] | None = decimal_key()
     settling: Annotated[NotNegative, Field(le=600)] | None = optional(
         "Settling time",
-        "Time for the sensors to settle before recording starts; by default what the NI module needs",
+        "Time for the sensors to settle before recording starts; by default, the time that the NI module needs",
         "s",
         example="2 s",
     )
@@ -70,7 +70,7 @@ class ChannelSection(Section):
         "Sensitivity", "The sensor's calibrated sensitivity, which converts volts to the signal's unit", "mV per unit"
     )
     serial: Text | None = optional("Serial number", "The sensor's serial number, for the report; by default from TEDS")
-    calibrated: Text | None = optional("Calibration date", "The sensor's last calibration, such as 2026-03-31")
+    calibrated: Text | None = optional("Calibration date", "The date of the last calibration, such as 2026-03-31")
     modulus: Positive | None = optional(
         "Young's modulus", "The material's elastic modulus, used to convert strain to stress", "MPa", when=_OF_STRAIN
     )
@@ -129,13 +129,13 @@ class ChannelSection(Section):
     )
     filter_delay: Annotated[NotNegative, Field(le=10_000)] | None = optional(
         "Filter delay",
-        "The signal delay caused by the NI module's filter. Give it for all channels or for none",
+        "The signal delay caused by the NI module's filter. Enter it for all channels or for none",
         "samples",
         rare=True,
     )
     recorded_sensitivity: Number | None = optional(
         "Sensitivity used in the test",
-        "The wrong sensitivity that a file was recorded with. The samples are corrected to `sensitivity`",
+        "If a file was recorded with a wrong sensitivity, enter that value. The data is rescaled to `sensitivity`",
         "mV per unit",
         rare=True,
     )
@@ -195,7 +195,7 @@ class ChannelSection(Section):
 
 
 def unit_factor(unit: str | None) -> float:
-    """Return the factor from a unit that is known to be valid to the internal unit: m/s², MPa or m/m."""
+    """Return the factor that converts values in `unit` to m/s², MPa or m/m. The unit must be valid."""
     parsed = parse_unit(unit)
     assert parsed, "units are checked when a setup is read and when it is matched to a file"
     return parsed.factor

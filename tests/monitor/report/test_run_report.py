@@ -119,7 +119,7 @@ def test_names_and_notes_stay_text(tmp_path, no_plots):
     ("samples", "expected"),
     [
         (np.zeros(9000), "no fatigue damage at this level"),
-        (np.full(9000, np.nan), "No life can be given"),
+        (np.full(9000, np.nan), "No fatigue life can be estimated"),
         (np.array([0.0, 1.0, -1.0]), "too little data"),
         (1e-9 * sine(), "no fatigue damage at this level"),
         (1e9 * sine(), "Damage used"),
@@ -131,7 +131,7 @@ def test_signals_with_little_to_show(tmp_path, samples, expected):
 
 def test_a_run_that_has_not_begun_or_was_refused(tmp_path):
     run = FileRun(tmp_path / "missing.h5")
-    assert "No life can be given" in verdict(page_of(run, tmp_path))
+    assert "No fatigue life can be estimated" in verdict(page_of(run, tmp_path))
     assert "no such file" in verdict(page_of(finished(run), tmp_path, "refused.html"))
 
 

@@ -129,7 +129,7 @@ def test_a_dwell_is_told_in_hertz_and_cycles(run_of):
 def test_nothing_is_promised_after_a_failure(run_of, tmp_path, no_plots):
     run = run_of("fracture", 55)
     for text in (page_of(run, tmp_path / "report.html"), terminal(run)):
-        assert "resonance was lost" in text and "Results frozen at 0:00:4" in text
+        assert "resonance was lost" in text and "Results stopped updating at 0:00:4" in text
         assert "±10 %" not in text and "remaining" not in text
 
 
