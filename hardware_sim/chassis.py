@@ -146,7 +146,7 @@ class Chassis:
         return [] if self.has_fault("unplug") else [CHASSIS, *self.modules]
 
     def device(self, name: str) -> str:
-        """Return the device's own spelling of its name; NI-DAQmx ignores case."""
+        """Return the name of the simulated device that matches `name`, ignoring letter case as NI-DAQmx does."""
         for device in self.devices():
             if device.lower() == name.lower():
                 return device

@@ -14,7 +14,7 @@ _LOOP_SPEED = 6.0  # rad/s, the phase lock's bandwidth
 
 
 def gain(scenario: Scenario, times: np.ndarray | float) -> np.ndarray:
-    """Return the gain on the excitation at `times` (s), from the simulated test's schedule of levels."""
+    """Return the factor that scales the excitation's amplitude at `times` (s), from the test's schedule of levels."""
     steps = scenario.schedule
     planned = steps[0].gain if steps and steps[0].time == 0 else 1.0
     # A test from rest ramps up from zero if it has a step at time zero. Otherwise the shaker starts at once.
@@ -48,7 +48,7 @@ def control(base: np.ndarray, first: int, rate: float, scenario: Scenario, stopp
 
 
 def _ramp(since: np.ndarray | float, duration: float) -> np.ndarray:
-    """Return a smooth step from 0 to 1 over `duration` seconds."""
+    """Return a gain that rises smoothly from 0 to 1 as the elapsed time `since` goes from 0 to `duration` seconds."""
     on = np.clip(since / duration, 0, 1) if duration else np.heaviside(since, 1.0)
     return on * on * (3 - 2 * on)
 
@@ -72,9 +72,9 @@ class PhaseLock:
         return np.sin(self.phase + self.omega * interval * np.arange(steps))
 
     def after(self, duration: float, q: float, v: float, lag: float) -> "PhaseLock":
-        """Advance the phase-locked loop by `duration` s, from the modal displacement `q` and velocity `v`.
+        """Return the phase-locked loop's state `duration` s later, given the modal displacement `q` and velocity `v`.
 
-        Those two values are `lag` seconds old.
+        `q` and `v` were sampled `lag` seconds before the end of that interval.
         """
         phase = (self.phase + self.omega * duration) % (2 * math.pi)
         response = complex(q, -v / self.omega) * self.mode.participation

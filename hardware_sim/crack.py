@@ -34,7 +34,7 @@ class ParisCrack:
             )
 
     def frequency_ratio(self, life_used: float) -> float:
-        """Return the ratio of the natural frequency to its initial value, at the fraction `life_used` of the life."""
+        """Return the natural frequency divided by its initial value, after the fraction `life_used` of the life."""
         return float(np.interp(life_used, *self.curve))
 
     @cached_property

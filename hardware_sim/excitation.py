@@ -102,7 +102,7 @@ class Random:
 
 @dataclass(frozen=True)
 class Sine:
-    """A fixed sine at `frequency` Hz with a peak of `amplitude` g."""
+    """A sine excitation with a constant `frequency` in Hz and a constant peak `amplitude` in g."""
 
     frequency: float
     amplitude: float

@@ -12,7 +12,7 @@ QUARTER_BRIDGE = 10271  # NI-DAQmx's code for a quarter-bridge strain gauge.
 class Module:
     """The specifications of an NI C Series data-acquisition module.
 
-    If `divisors` is given, the module can sample only at `clock` / n Hz, for integers n between those two limits.
+    If `divisors` is (lowest n, highest n), the only sample rates are `clock` / n Hz, for integers n in that range.
     """
 
     product: str
@@ -68,7 +68,7 @@ MODULES = {
 
 
 def slots(scenario: Scenario) -> list[Module]:
-    """Return the input module in each slot: the scenario's, or else an NI 9234 (NI 9213 for thermocouples)."""
+    """Return each chassis slot's input module. Unless the scenario names one, it is NI 9234 (thermocouples: 9213)."""
     roles = {slot: sensor.role for (slot, _), sensor in zip(scenario.sockets, scenario.sensors, strict=True)}
     usual = [NI_9213 if role == "temperature" else NI_9234 for role in roles.values()]
     if unknown := [name for name in scenario.modules if name not in MODULES]:

@@ -41,7 +41,7 @@ def step_matrix(mode: Mode, ratio: float, interval: float) -> np.ndarray:
     pole = omega * complex(-mode.damping, math.sqrt(1 - mode.damping**2))
 
     def impulse_response(times: np.ndarray) -> np.ndarray:
-        """Return the displacement after a unit impulse, and its derivative."""
+        """Return the mode's displacement and velocity at the given `times` after a unit impulse."""
         return np.imag(np.array([[1], [pole]]) * np.exp(pole * times)) / pole.imag
 
     displacement, velocity = impulse_response(np.array([interval]))[:, 0]

@@ -73,7 +73,7 @@ class Rig:
 
     @property
     def frequencies(self) -> dict[str, float]:
-        """Each mode's true natural frequency now, in Hz; of a nonlinear mode, at its present amplitude."""
+        """Each mode's true natural frequency now, in Hz. A nonlinear mode's value is for its present amplitude."""
         step, found = self._used * self._oversampling, {}
         for name, specimen in self._fixture.specimens.items():
             motion = self._fixture.motions[name]

@@ -85,7 +85,7 @@ class Sensor:
 
     @property
     def unit_size(self) -> float:
-        """The size of the sensor's `unit`, in m/s² or MPa."""
+        """The factor that converts the sensor's unit to m/s² or MPa, such as 9.81 for g."""
         return UNITS[self.unit] * (self.modulus or 1.0)
 
     def setup(self, source: str, module: str) -> dict[str, Any]:

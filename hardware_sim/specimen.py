@@ -58,7 +58,7 @@ class Specimen:
     """A simulated specimen: its modes and hotspots, and the phase-locked loop of a resonance dwell."""
 
     def __init__(self, scenario: Scenario, rate: float, strength: float = 1.0) -> None:
-        """Simulate at `rate` time steps per second. `strength` is the specimen's true life over the S-N curve's."""
+        """Simulate at `rate` time steps per second. `strength` is the true life divided by the S-N curve's life."""
         self._scenario, self._rate, self._interval = scenario, rate, 1 / rate
         self._modes = scenario.modes
         weights = [hotspot.weights(scenario.modes) for hotspot in scenario.hotspots]
@@ -124,7 +124,7 @@ class Specimen:
         return Motion(base[HISTORY - LAG : -LAG], modal[:, 2, :size], stress[:, 0, :size], reversals, modal[:, 3])
 
     def frequencies(self, step: int, life_used: float, amplitude_squared: np.ndarray) -> dict[str, float]:
-        """Return each mode's frequency in Hz at time `step`, given the fraction of life used and squared amplitudes."""
+        """Return each mode's natural frequency in Hz at a time step, allowing for cracks, temperature and amplitude."""
         if step > self.breaks_at:
             return {mode.name: mode.frequency * self._jump for mode in self._scenario.modes}
         return {
@@ -148,7 +148,7 @@ class Specimen:
         return sorted(edges | {int(step - first) for step in jumps if 0 < step - first < size})
 
     def _slow_ratio(self, step: int, life_used: float) -> float:
-        """Return the factor on the natural frequencies that the crack and the temperature cause."""
+        """Return the factor by which the crack and the temperature together multiply the natural frequencies."""
         law = self._crack.frequency_ratio if self._crack else frequency_ratio
         ratio = law(life_used) if self._scenario.softening else 1.0
         ratio *= math.prod(factor for since, factor in self._cracks if step >= since)
@@ -220,7 +220,7 @@ class _DamageCounter:
 
 
 def _find_peaks(stress: np.ndarray, rate: np.ndarray, interval: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the time steps in which the stress `rate` changes sign, and the peak stresses (Hermite interpolation)."""
+    """Return the time steps that contain a stress peak or valley, and the interpolated stress at each of them."""
     steps = np.flatnonzero(np.diff(rate > 0))
     start, earlier, later = stress[steps], rate[steps], rate[steps + 1]
     before, after, rise = earlier * interval, later * interval, stress[steps + 1] - start

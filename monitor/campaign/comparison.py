@@ -87,7 +87,7 @@ def weibull_lines(fit: WeibullFit, campaign: Campaign) -> list[tuple[str, str]]:
     scaling = (
         f"the loads differ, so {curve_name(bool(campaign.sn_fit))} scales each life to the load of {fit.scaled_to}"
     )
-    return lines + [("Test loads", f"{scaling}; the interval omits that curve's error")] * bool(fit.scaled_to)
+    return lines + [("Load scaling", f"{scaling}; the interval omits that curve's error")] * bool(fit.scaled_to)
 
 
 def _counted(failures: int, runouts: int) -> str:

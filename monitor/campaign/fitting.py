@@ -85,7 +85,7 @@ def add_fit(campaign: Campaign, loads: dict[int, Load], estimate: str, group: st
 
 
 def over_life(load: Load, life: float | None) -> Load:
-    """Return a test's `load` with its damage rates averaged over the first `life` seconds of the test.
+    """Return a copy of a test's S-N fitting data (`load`), with damage rates averaged over the first `life` seconds.
 
     If the recording is shorter than `life`, its last excitation level is assumed to continue.
     """

@@ -41,7 +41,7 @@ class Entry:
 
 
 def read_plan(source: Path | Table, has_setup: bool) -> tuple[list[Entry], list[str]]:
-    """Return the tests in a folder or a table, and notes on what was skipped."""
+    """Return the fatigue tests found in a folder or listed in a table file, and notes on anything skipped."""
     entries, notes = _from_folder(source, has_setup) if isinstance(source, Path) else _from_table(source)
     later = _continuations({entry.path for entry in entries})
     notes += _copy_notes([entry for entry in entries if entry.path not in later])
@@ -78,7 +78,7 @@ def _continuations(paths: set[Path]) -> dict[Path, Path]:
 
 
 def _header(path: Path) -> tuple[str, tuple[str, str] | None] | None:
-    """Return a recording's id, and the name and id of the file that it continues; None for other kinds of file."""
+    """Return a recording's id, and the (name, id) of any earlier file it continues. None if it is not a recording."""
     with suppress(ValueError, OSError):
         check_not_a_pipe(path)
         with Part(path, []) as part:

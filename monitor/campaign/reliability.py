@@ -23,7 +23,7 @@ def add_weibull_fits(campaign: Campaign) -> None:
             continue
         if not (at_one_load := _at_one_load(tests, campaign)):
             where = f" of group {group}" if group else ""
-            campaign.notes.append(f"No B10 life for the tests{where}: their levels differ. Group the tests by level.")
+            campaign.notes.append(f"No B10 life for the tests{where}: their loads differ. Group the tests by load.")
         elif fit := fit_weibull(lives := at_one_load[0], runouts):
             counts = {"failures": runouts.count(False), "runouts": runouts.count(True)}
             about = {"group": group, "amplitude": amplitude, "scaled_to": at_one_load[1]}

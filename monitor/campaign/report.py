@@ -46,7 +46,9 @@ def _curves(campaign: Campaign) -> Iterator[Block]:
         yield Plots([charts.sn_diagram(campaign)])
         yield Code("curve", fit.toml)
         scope = " It is valid only for this stress model and these levels: C absorbs any error in the modal stresses."
-        yield Text(f"The curve is the median life, not a design curve.{scope * (campaign.life_unit == 's')}", "quiet")
+        yield Text(
+            f"The curve gives median lives, with no safety margin.{scope * (campaign.life_unit == 's')}", "quiet"
+        )
     for each in campaign.weibull:
         yield Heading(f"Weibull distribution{comparison.weibull_subject(each)}")
         yield Facts(comparison.weibull_lines(each, campaign))
@@ -77,7 +79,7 @@ def _tests(campaign: Campaign) -> Iterator[Block]:
             some = names[first : first + _ESTIMATES_PER_TABLE]
             yield comparison.life_grid(analysed, {wording.estimate_title(n): partial(_life, name=n) for n in some})
         yield Text(
-            "Lives use the setup's S-N curve. † Recommended method. * The method's assumptions are not met.", "quiet"
+            "Predictions use the setup's S-N curve. † Recommended method. * Method's assumptions not met.", "quiet"
         )
         yield from (Text(" ".join(test.shown_remarks), "quiet", f"{test.name}:") for test in analysed if test.remarks)
 

@@ -101,7 +101,7 @@ class CampaignTest(_Record):
 
 
 class FitPoint(_Record):
-    """A point of the S-N diagram: the cycles of test number `test`, and its equivalent constant amplitude in MPa."""
+    """One test on the S-N diagram: the test's index, its equivalent stress amplitude in MPa, and its cycle count."""
 
     test: int
     amplitude: float
@@ -130,7 +130,7 @@ class SNFit(_Record):
     toml: str
 
     def outline(self) -> tuple[list[float], list[float]]:
-        """Return the cycles and amplitudes at the corners of the S-N curve, over the range of the tests."""
+        """Return the points (cycle counts, stress amplitudes) of a line that draws the S-N curve across the tests."""
         amplitudes = [point.amplitude for point in self.points]
         ends = [1.15 * max(amplitudes), self.fatigue_limit or min(amplitudes) / 1.15]
         cycles = [self.critical_damage * self.C / amplitude**self.k for amplitude in ends]
@@ -140,9 +140,10 @@ class SNFit(_Record):
 
 
 class WeibullFit(_Record):
-    """A Weibull distribution fitted to one group's lives. `points` are the failures' lives and median ranks.
+    """A Weibull distribution fitted to the fatigue lives of one group of tests.
 
-    Where the tests' loads differ, their lives are scaled to the load of the test that `scaled_to` names.
+    `points` holds each failure's life and estimated failure probability (median rank). If the tests' loads differ,
+    their lives are scaled to the load of the test that `scaled_to` names.
     """
 
     shape: float

@@ -205,12 +205,12 @@ def _test(entry: Entry, outcome: Outcome, store: Store, hotspot: str | None) -> 
 
 
 def _set_observed_life(test: CampaignTest, counted: float, failure: dict[str, float] | None) -> None:
-    """Set a test's observed life from the table or else from the recording, and remark on a disagreement."""
+    """Set a test's observed life from the list of tests, or else from its recording. Add a remark if the two differ."""
     given, detected = test.observed_life, failure["observed_life"] if failure else None
     if not given and (found := detected or (counted if test.runout else None)):
         test.observed_life, test.life_from = found, "recording"
     elif not given:
-        test.remarks.append("No life is given and no failure was detected, so the test is not plotted or fitted.")
+        test.remarks.append("No time to failure was listed or detected, so the test is not plotted or fitted.")
     if detected and (test.runout or (given and abs(given / detected - 1) > _NOTABLE)):
         test.remarks.append(
             f"The life in the table disagrees with the recording, which shows a failure at {wording.span(detected)}."

@@ -17,7 +17,7 @@ _SAMPLE = 2**16  # Bytes at each end of a file that are hashed.
 
 
 def stamps(path: Path, parts: Iterable[Path]) -> dict[str, Any]:
-    """Return data that reveal a change to a test's files: sizes, times, hashes, and the names of continuation files."""
+    """Return a fingerprint of a test's recorded files (names, sizes, modification times, hashes), to detect changes."""
     found = {}
     for part in parts:
         with part.open("rb") as file:

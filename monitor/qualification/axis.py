@@ -64,7 +64,7 @@ class Axis:
 
 
 def judge_axis(plan: Plan, name: str, earlier: Axis | None = None) -> Axis:
-    """Return one axis's verdict from its files recorded so far, or the result `earlier` if no file has changed."""
+    """Judge one shaking axis from the files recorded so far. Reuse the `earlier` result if no file has changed."""
     steps: dict[Stage, Step] = {step.stage: step for step in plan.steps if step.axis == name}
     present: dict[Stage, Path] = {stage: step.last_part for stage, step in steps.items() if step.path.is_file()}
     setup, acceptance = _with_damage_slope(plan.setups[name]), plan.acceptance(name)

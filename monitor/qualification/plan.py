@@ -60,7 +60,7 @@ class PlanFile(Section):
 
 @dataclass(frozen=True)
 class Step:
-    """One recording in a qualification plan: a survey or the run of one axis."""
+    """One step of a qualification plan: a resonance survey or a test run, recorded along one shaking axis."""
 
     axis: str
     stage: Stage
@@ -78,7 +78,7 @@ class Step:
 
 @dataclass(frozen=True)
 class Plan:
-    """A loaded plan, with each axis's setup, and the `steps` in the order in which they are to be done."""
+    """A vibration qualification plan: each shaking axis's setup, and the `steps` (surveys and runs) in their order."""
 
     path: Path
     tables: PlanFile

@@ -17,12 +17,12 @@ from .axis import Axis, judge_axis
 from .plan import Plan, Step, load_plan
 from .simultaneous import simultaneous_ratio
 
-ABOUT_DAMAGE = "Damage is Miner's sum. “Simultaneous” is for a linear specimen with all axes acting together."
+ABOUT_DAMAGE = "Damage is Miner's sum. The damage with all axes at once assumes that the specimen is linear."
 
 
 @dataclass(frozen=True)
 class HotspotDamage:
-    """A hotspot's Miner sums in a qualification: for each of `axes`, in total, and if the axes acted simultaneously.
+    """A hotspot's fatigue damage (Miner's sum): per shaking axis, in total, and if all axes were shaken at once.
 
     `simultaneous_damage` is None if it could not be estimated. `assumes` says how the axes were combined.
     """
@@ -36,7 +36,7 @@ class HotspotDamage:
 
 @dataclass(frozen=True)
 class Reliability:
-    """The `confidence` that the fraction `target` of all specimens survives one service life."""
+    """A demonstrated reliability: the `confidence` that at least the fraction `target` survives one service life."""
 
     confidence: float
     target: float
@@ -202,7 +202,7 @@ class Qualification(Presentable):
         titles = [
             "Hotspot",
             *axes,
-            "Damage, one axis at a time",
+            "Total damage, axes in turn",
             "Damage, all axes at once",
             "Assumed relation between axes",
         ]

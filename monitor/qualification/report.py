@@ -40,7 +40,8 @@ def qualification_report(result: Qualification) -> Report:
         Heading("To reproduce this report"),
     ]
     files = [(step.title, file_identity(step.last_part)) for step in plan.steps if step.path.is_file()]
-    blocks.append(Facts([("Plan", file_identity(plan.path)), *files, ("Folder", str(plan.path.absolute().parent))]))
+    folder = str(plan.path.absolute().parent)
+    blocks.append(Facts([("Plan file", file_identity(plan.path)), *files, ("Input folder", folder)]))
     blocks.append(Code("command", f"{command_line(['qualify', Path(plan.path.name)])} --report again.pdf"))
     return Report(
         "Vibration qualification report", details.about.specimen or plan.path.name, blocks, details.letterhead

@@ -28,7 +28,10 @@ _TYPICAL_TOP = 0.95  # The quantile that stands for the control's highest level.
 def surveys_in_table(
     path: Path, spectra: list[Spectrum], setup: Setup | None
 ) -> tuple[dict[str, Survey], tuple[str, ...]]:
-    """Return a resonance survey for each response column, and notes. Amplitudes are divided by the control channel."""
+    """Return a resonance survey for each response column of a table, and notes for the user.
+
+    A column of amplitudes is divided by the control accelerometer's column, to give a transmissibility.
+    """
     channels = setup.tables.channels if setup else {}
     known = {key: (name, each.role) for name, each in channels.items() for key in (name, each.source)}
     spectra = _with_parts_combined(spectra)
@@ -115,7 +118,7 @@ def _with_unit(column: Spectrum) -> Spectrum:
 
 
 def _scale(text: str) -> tuple[float, float] | None:
-    """Return the factor and the exponent that turn values in a unit into amplitudes; None for an unknown unit."""
+    """Return the (factor, exponent) that convert values in the unit `text` to amplitudes; a PSD's exponent is 0.5."""
     if density := parse_psd_unit(text):
         return density.factor, 0.5
     return (unit.factor, 1.0) if (unit := parse_unit(text)) else None

@@ -38,7 +38,7 @@ class Plots:
         self._lock = threading.Lock()
 
     def latest(self, wait: float = 0.0) -> list[Plot]:
-        """Return the latest plots, and start redrawing them if they are old. With `wait` (s), redraw now and wait."""
+        """Return the latest plots, redrawn in the background if old. If `wait` > 0, redraw and wait up to `wait` s."""
         with self._lock:
             if not (self._drawing and self._drawing.is_alive()) and (wait or time.monotonic() >= self._due):
                 self._drawing = threading.Thread(target=self._draw, name="plots", daemon=True)

@@ -66,7 +66,8 @@ def criteria(applied: AppliedTest, reference: ReferenceSection) -> Iterator[tupl
             measured = f"{applied.kurtosis:.2f}" if applied.kurtosis else measured
         elif name == "srs":
             assert shocks
-            title, specified = "Shock spectrum", f"each shock within {tolerance}{outside}, at Q = {reference.q:g}"
+            title = "Shock response spectrum"
+            specified = f"each shock within {tolerance}{outside}, at Q = {reference.q:g}"
             measured = f"{shocks.in_tolerance} in tolerance, {shocks.outside} outside, {shocks.below} at a lower level"
         else:
             assert shocks
@@ -104,7 +105,7 @@ def run_findings(
             continue
         for event in (event for event in result.events if event.channel in specimen.channels):
             if event.kind in _CLIPPED and event.channel in bases:
-                yield Finding("incomplete", f"Base sensor '{event.channel}' clipped, so the level is unknown.", label)
+                yield Finding("incomplete", f"Base sensor '{event.channel}' clipped; the test level is unknown.", label)
             at_end = event.time + event.duration > result.duration - _NEAR_END
             if event.kind in _NO_SIGNAL and at_end and not was_surveyed:
                 yield Finding("incomplete", f"Sensor '{event.channel}' gave no signal at the end of the run.", label)

@@ -46,7 +46,7 @@ def labelled_figure(charts: Sequence[Chart], columns: int) -> Figure:
 
 
 def _saved(chart: Chart, **options: Any) -> bytes:
-    """Return the chart as a picture file. Fixed margins keep neighbouring charts in line."""
+    """Render the chart as an image file's bytes. The margins are fixed, so that neighbouring charts line up."""
     (width, height), figure, file = chart.size, Figure(figsize=chart.size), io.BytesIO()
     _draw(figure.add_axes((0.76 / width, 0.45 / height, 1 - 0.98 / width, 1 - 0.6 / height)), chart)
     figure.savefig(file, **options)

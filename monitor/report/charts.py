@@ -25,7 +25,7 @@ MARKS: tuple[str, ...] = ("●", "■", "▲", "◆", "▼", "▶", "○")
 
 @dataclass(frozen=True)
 class Key:
-    """One entry of a legend."""
+    """One entry of a chart's legend: a curve's name, and how that curve is drawn."""
 
     label: str
     colour: str
@@ -72,7 +72,7 @@ class Rule:
 
 @dataclass(frozen=True)
 class ColourMap:
-    """A chart's grid of coloured cells. `values[i, j]` spans `x[i:i + 2]` and `y[j:j + 2]`, coloured by `scale`."""
+    """A heat map. The cell of `values[i, j]` lies between the edges x[i] and x[i + 1], and y[j] and y[j + 1]."""
 
     x: Any
     y: Any

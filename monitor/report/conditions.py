@@ -17,7 +17,7 @@ _WHILE_EVENT_LASTS = {
     "open_sensor": ("NO SIGNAL", "Sensor '{}' has an open or short circuit."),
     "clipping": ("CLIPPING", "Channel '{}' is clipping."),
     "overload": ("OVERLOAD", "Sensor '{}' overloads its input."),
-    "gap": ("GAPS", "Samples are missing."),
+    "gap": ("GAPS", "The signal has gaps: some data were lost."),
     "out_of_tolerance": ("OUT OF TOLERANCE", "The base acceleration is outside its tolerance."),
 }
 #: The faults that last until the end of the run, each with its status badge.
@@ -78,7 +78,7 @@ def conditions(result: Result, now: float, display: DisplayOptions) -> list[Cond
 
 
 def lasting(result: Result, now: float, *kinds: str) -> list[Event]:
-    """Return the events of the given kinds still in progress at time `now`, allowing for the analysis's delay."""
+    """Return the events of the given kinds that are still in progress at time `now`, or that ended just before."""
 
     def allowance(event: Event) -> float:
         return max(KINDS[event.kind].patience, _DELAY) + _DELAY_FRAMES / result.sample_rate
@@ -170,6 +170,6 @@ def _result_conditions(result: Result, display: DisplayOptions) -> Iterator[Cond
 
 def example_caution(what: str) -> str:
     return (
-        f"This life uses the example {what} that came with the new setup. Enter your own values. "
+        f"This life estimate uses the example {what} that came with the new setup. Enter your own values. "
         "If the example values are right, delete the setup's comment that calls them examples."
     )

@@ -24,7 +24,7 @@ class DisplayOptions:
     unit: str = "m/s²"
     size: float = 1.0
     examples: Mapping[str, str] = field(default_factory=dict)
-    no_life: str = "No life is given, because the setup lacks a hotspot or an S-N curve."
+    no_life: str = "Fatigue life cannot be estimated: the setup lacks a hotspot or an S-N curve."
     afterwards: bool = False
     is_live: bool = False  #: Whether the test runs in real time, so that a forecast can give a time of day.
     frequency_drop: float | None = None  #: The drop of natural frequency that counts as a failure, as a fraction.
@@ -72,4 +72,6 @@ def _no_life(setup: Setup) -> str:
     curves = [curve for each in (tables, *tables.hotspots.values()) if (curve := each.sn_curve)]
     lacks = ["no hotspot"] * (not tables.hotspots) + ["no S-N curve"] * (not curves)
     lacks += ["only the slope of an S-N curve"] * any(curve.slope_alone for curve in curves)
-    return f"No life is given, because the setup has {' and '.join(lacks)}." if lacks else DisplayOptions.no_life
+    return (
+        f"Fatigue life cannot be estimated: the setup has {' and '.join(lacks)}." if lacks else DisplayOptions.no_life
+    )

@@ -8,7 +8,7 @@ from ...analysis.results import HotspotResult, Result, Statistics
 
 
 def strict(value: Any) -> Any:
-    """Return the value with None for each infinity or NaN, which JSON cannot hold."""
+    """Return a copy of nested data with each infinity or NaN replaced by None, since JSON cannot hold them."""
     if isinstance(value, dict):
         return {key: strict(each) for key, each in value.items()}
     if isinstance(value, list | tuple):

@@ -54,7 +54,7 @@ def of_rig(result: Result, display: DisplayOptions) -> Facts:
         yield f"Mode {name}", f"{text}. {why_untracked[name]}" if name in why_untracked else text
         if mode.compensated_frequency:
             yield (
-                f"Mode {name}, temperature-compensated",
+                f"Temperature-compensated frequency, mode {name}",
                 f"{wording.hertz(mode.compensated_frequency)} at the initial temperature",
             )
     for left in filter(None, (specimen.countdown for specimen in result.specimens.values())):
@@ -75,7 +75,7 @@ def of_rig(result: Result, display: DisplayOptions) -> Facts:
 def of_reference(applied: AppliedTest) -> Facts:
     if shocks := applied.shocks:
         yield "Shocks within tolerance", wording.progress(applied) + "; complete" * applied.completed
-        yield "Shocks not counted", f"{shocks.outside} outside the tolerance, {shocks.below} at a lower level"
+        yield "Shocks not accepted", f"{shocks.outside} outside the tolerance, {shocks.below} at a lower level"
         return
     if applied.level_db is not None:
         yield "Test level", f"{wording.decibels(applied.level_db)} from the specified level"

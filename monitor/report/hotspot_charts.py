@@ -76,7 +76,7 @@ def damage(hotspot: HotspotResult, curves: Mapping[str, Convergence]) -> Chart:
 
 
 def life_by_level(level: CurrentLevel, target: tuple[float, float] | None = None) -> Chart:
-    """Return the chart of life against change of level in dB. `target` is a point to mark: (dB, life)."""
+    """Return the chart of fatigue life against the change of test level in dB. `target` is a (dB, life) to mark."""
     changes, lives = np.reshape(level.life_by_db, (-1, 2)).T
     lives = np.where([wording.endless(life) for life in lives], np.nan, lives)
     reach = _LEVELS_SHOWN if np.isfinite(lives[abs(changes) < _LEVELS_SHOWN]).any() else changes.max(initial=1)

@@ -61,7 +61,7 @@ def pdf(report: Report, byline: str) -> bytes:
 
 
 def _shortened(text: str, room: float) -> str:
-    """Return as much of a text as fits on one line of a footer, in `room` points."""
+    """Shorten a text to fit on one footer line that is `room` points wide."""
     whole = text = " ".join(text.split())[:400]
     while text and width(f"{text}…", _SMALL) > room:
         text = text[:-1]

@@ -81,7 +81,7 @@ def test_a_detected_failure_gives_the_life_and_ends_the_signal(tmp_path, campaig
         rig.damage["notch"], rel=0.02
     )
     assert [event["kind"] for event in cracked["events"]].count("frequency_drop") == 1
-    assert whole["observed_life"] is None and "No life is given" in whole["remarks"][0]
+    assert whole["observed_life"] is None and "No time to failure" in whole["remarks"][0]
     (early,) = campaign(table(tmp_path, "file,life", "cracked.h5,12")).tests
     assert early["duration"] == pytest.approx(12, abs=0.1) and "disagrees with the recording" in early["remarks"][0]
 
