@@ -40,7 +40,7 @@ class Watchdog:
             self.expires_at = time.monotonic() + self._timeout
 
     def has_expired(self) -> bool:
-        """Return whether the watchdog has expired, by the computer's clock, since the device may be unreachable."""
+        """Return whether the watchdog has expired. This uses the computer's clock, as the device may be unreachable."""
         return self.expires_at is not None and time.monotonic() > self.expires_at
 
     def reset_timer(self) -> None:

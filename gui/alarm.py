@@ -31,7 +31,7 @@ _MARKS = {
         "The specimen has failed…",
         "Specimen broke",
         "Mark the specimen as failed?",
-        "The failure is recorded at this time, unless one was detected earlier. This may stop the shaker.",
+        "The time of failure will be now, unless a failure was detected earlier. Confirming may stop the shaker.",
     ),
     "sensor_came_off": _Mark(
         "A sensor has come off…",
@@ -44,7 +44,7 @@ _MARKS = {
         "The specimen is undamaged…",
         "False alarm",
         "Mark the specimen and its sensors as undamaged?",
-        "Any failure that was detected is cancelled, and damage is counted again.",
+        "Any failure that was detected is cancelled, and the counting of fatigue damage resumes.",
     ),
 }
 
@@ -137,7 +137,7 @@ class Alarm(Banner):
 
 
 def _needs_alarm(event: Event, result: Result) -> bool:
-    """Whether an event still needs an alarm. Notes, the operator's own reports and confirmed failures do not."""
+    """Whether an event needs an alarm. Notes, events marked by the operator and confirmed failures need none."""
     if event.kind in FAILURES:
         failure = result.about(event.channel).failure
         return bool(failure and not failure.confirmed and event.time >= failure.time)
@@ -151,7 +151,7 @@ def _specimen_of(event: Event, result: Result) -> str:
 
 
 def _is_acknowledged_with(event: Event, shown: Event, result: Result | None) -> bool:
-    """Whether acknowledging the alarm `shown` also clears `event`: same kind and, for a failure, same specimen."""
+    """Whether acknowledging the alarm `shown` also acknowledges `event`, because it reports the same problem."""
     if result and event.kind in FAILURES and _specimen_of(event, result) != _specimen_of(shown, result):
         return False
     return event is shown or event.kind == shown.kind != "file"

@@ -40,7 +40,7 @@ def show(run: Run | None, begin: Callable[[Window], object] | None = None) -> in
 
 @contextmanager
 def beside_worker_threads() -> Iterator[None]:
-    """Tune Python's thread switching and garbage collection for a window with computing threads beside it.
+    """Tune Python's thread switching and garbage collection for a GUI that runs alongside worker threads.
 
     Painting needs the GIL hundreds of times a frame, so threads switch sooner. Garbage is collected only on the
     window's thread, because Qt objects crash when another thread frees them.

@@ -45,7 +45,7 @@ def _activity(run: Run, snapshot: Snapshot) -> Badge:
 def _worst_condition(
     run: Run, snapshot: Snapshot, specimen: str, stalled: bool, options: DisplayOptions
 ) -> Condition | None:
-    """Return the test's most urgent problem, or None. Once the run has finished, only a failure is returned."""
+    """Return the test's most urgent problem, or None. After the test ends, only a specimen's failure is a problem."""
     result, state = snapshot.result, snapshot.state
     if not result or state not in (State.RUNNING, State.PAUSED, State.FINISHED):
         return None

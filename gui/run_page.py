@@ -195,7 +195,7 @@ class RunPage(QWidget):
         return row(self.to_board, self.groups, STRETCH, self.hotspots, (self.note, 2), self.link, *actions, spacing=6)
 
     def _fit_to(self, result: Result) -> None:
-        """Choose the views and hotspots to offer, which are known only with the run's first result."""
+        """Choose which plots, tables and hotspots the page offers. These depend on the run's first analysis result."""
         self._fitted, self.context.display = True, DisplayOptions.of(self.run)
         self.workspace.use(groups_for(result, len(self.run.model.sensors) if self.run.model else 0))
         offered = [name for name in self.workspace.groups if name != "Reference" or result.reference]

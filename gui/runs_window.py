@@ -131,7 +131,7 @@ class RunsWindow(Shell):
 
     def _continue(self, path: Path) -> None:
         def edit(found: tuple[str, Hardware | None]) -> None:
-            remark = f"This test continues {path.name} from its accumulated damage. The two replay as one test."
+            remark = f"This test continues from the damage in {path.name}. A replay joins both recordings."
             self._set_up_test(found[0], [remark], continues=path, hardware=found[1])
 
         self._in_background(lambda: stopped_test(path), edit)

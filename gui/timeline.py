@@ -1,4 +1,4 @@
-"""The timeline under a replay, which shows the rms level, the events and the current time of the whole file."""
+"""The timeline under a replay, which shows the whole file's rms level and events, and the playback position."""
 
 from collections.abc import Sequence
 

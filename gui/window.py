@@ -65,7 +65,7 @@ class Window(RunsWindow):
             self._browse(FileRun(path))
 
     def go_home(self) -> bool:
-        """Go to the start page, unless the user declines to leave the current page. Return True if the user left.
+        """Go to the start page and return True, or return False if the user chooses to stay on the current page.
 
         All other pages are closed, except the planning page.
         """

@@ -102,7 +102,7 @@ class RolePicker(QWidget):
 
     @property
     def chosen(self) -> dict[str, str]:
-        """The chosen channel's name for each of "base", "response" and "gauge" that has one."""
+        """The names of the channels that the user has chosen, keyed by role: "base", "response" or "gauge"."""
         return {role: name for role, choice in self.names.items() if (name := choice.currentData())}
 
     @property

@@ -21,12 +21,12 @@ _LEVELS_TIME, MEASURING = 600.0, 10.0  # The longest display of levels, and the 
 _METER = 80.0  # The range of the level meters, in dB.
 _CLIPPING, _LOW_HEADROOM = 0.5, 6.0  # The headroom in dB under which a peak clips, or would clip if doubled.
 _LEVELS = (
-    "Run the shaker and check that each sensor responds. At full level, the input range must allow peaks of 5 times "
-    "the rms, or higher peaks if the vibration has bursts. This check saves no recording."
+    "Run the shaker and check that each sensor responds. At the full test level, the input range must allow peaks of "
+    "5 times the rms, or higher peaks if the vibration has bursts. This check saves no recording."
 )
 _MODES = f"Run random vibration at a low level. The modes are measured for {MEASURING:g} s and entered in the setup."
 _STOP_LINE = (
-    "This test sets the digital stop output high for 2 s and then low. The low level should stop the shaker. "
+    "This test sets the digital stop output high for 2 s and then low. The shaker should stop when it goes low. "
     "The output is not a safety interlock."
 )
 
@@ -62,7 +62,7 @@ class CheckPanel(QWidget):
         self.watch = button("Show signal levels", lambda: self.stop() if self._check else self._start(None))
         self.measure = button("Measure frequency and damping", lambda: self._start(_modes))
         self.fit = button("Fit the modal stresses to the strain gauge", lambda: self._start(_gauge))
-        self.line = button("Test the shaker stop line", self._try_line)
+        self.line = button("Test the shaker's stop signal", self._try_line)
         self.status, self.outcome, self.line_outcome = Message(), Message(), Message()
         self.progress = Bar()
         grid, self.meters = QGridLayout(), {}

@@ -57,7 +57,7 @@ class Draft(Values):
         return [name for name in self.names("channels") if str(self.get(("channels", name, "role"))).lower() in roles]
 
     def set(self, keys: Any, value: Any) -> None:
-        """Set the TOML key at this path, or remove it for None. Its comment is restored if it is set again later."""
+        """Set the TOML key at the path `keys`; a None value removes it. A key that is added back keeps its comment."""
         if value is None and self.get(keys) is None:
             return
         if value is None and self._empties_its_table(keys):
@@ -109,7 +109,7 @@ class Draft(Values):
         return None if problems else setup, problems
 
     def stresses_per_g(self) -> dict[str, str]:
-        """Return each modal hotspot's stress per g as text, or nothing while the modes or hotspots are invalid."""
+        """Return each hotspot's stress per g of base acceleration as text, or {} if a mode or hotspot is invalid."""
         try:
             setup = parse_setup(self.toml("channels", "modes", "hotspots"))
         except SetupError:

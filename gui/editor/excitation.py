@@ -84,7 +84,11 @@ class ExcitationEditor(QWidget):
         self._values.set((*self.keys, key), value)
 
     def _prompt(self) -> str:
-        wanted = {"psd": "Type or paste at least two breakpoints.", "file": "Choose a file.", "sines": "Add a sine."}
+        wanted = {
+            "psd": "Type or paste at least two breakpoints.",
+            "file": "Choose a file.",
+            "sines": "Add a sine.",
+        }
         return "" if self._get(source := self.source.currentData()) else wanted.get(source, "")
 
     def _remark(self, text: str, role: str = "muted") -> None:
@@ -121,7 +125,7 @@ class ExcitationEditor(QWidget):
         if self.source.currentData() == "half_sine":
             self.forms.insert(0, Form(self._values, (*self.keys, "half_sine"), HalfSineSection, "", narrow=True))
         elif self._is_excitation:
-            self.add_sine = button("Add a sine", lambda: self._change_parts("sines"), "link")
+            self.add_sine = button("Add a sine tone", lambda: self._change_parts("sines"), "link")
             self.forms[0].footer.addWidget(self.add_sine)
             self.forms[0].footer.addWidget(button("Add a swept band", lambda: self._change_parts("bands"), "link"))
         for form in self.forms:

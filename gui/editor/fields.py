@@ -122,7 +122,7 @@ class Row(QWidget):
             self.show_error("")
 
     def show_error(self, text: str, with_help: bool = False) -> None:
-        """Show an error next to the field, followed by its help if `with_help`. For no text, show only the help."""
+        """Show the error `text` next to the field. Also show the field's help if `with_help` or `text` is empty."""
         self.note.setText(". ".join(filter(None, [text, self._help * (with_help or not text)])))
         if self._narrow:
             self.note.setVisible(bool(text) or self._role != "muted")

@@ -28,7 +28,11 @@ _PLACES = {
     "Files from other DAQ software": "files",
     "Simulated NI chassis, for practice": "simulated",
 }
-_PRACTICES = {"Demo specimen, random": "demo", "Your specimen, random": "random", "Your specimen, sine dwell": "dwell"}
+_PRACTICES = {
+    "Demo specimen, random vibration": "demo",
+    "Your specimen, random vibration": "random",
+    "Your specimen, sine dwell": "dwell",
+}
 _PRACTICE_HELP = "“Your specimen” uses this setup's modes and hotspots, and cracks after about 3 min or more"
 _FOLLOW_HELP = "A growing CSV, TDMS or WAV file, or a folder that receives such files. Reading begins at the start"
 _MISSING = {

@@ -54,7 +54,7 @@ class FeResult(Section):
 
 class FeAnswers(FeResult):
     sensors: dict[str, str] = optional(
-        "Position", "The number of the node at the sensor, or its coordinates x, y, z", default={}, names=("response",)
+        "Sensor position", "The sensor's FE node number, or its coordinates x, y, z", default={}, names=("response",)
     )
     hotspots: str | None = optional(
         "Hotspot positions",
@@ -173,15 +173,15 @@ SOURCES = {
         _from_beam,
     ),
     "Known stresses": StressSource(
-        "Stress per g, per mode or as FRF",
-        "Type each mode under “Modes”, and its stress under “Hotspots”: per g, per metre of modal displacement, or "
-        "as a table of the stress FRF.",
+        "Type stress values or a stress FRF",
+        "Type each mode under “Modes”, and its stress under “Hotspots”. Give the stress per g of base acceleration, "
+        "per metre of modal displacement, or as a table of the frequency response function (FRF).",
         step=("Enter the modes and stresses", _add_hotspot),
     ),
-    "Only two sensors": StressSource(
+    "No stress data": StressSource(
         "No life is calculated",
-        "You get the recording, spectra, natural frequencies, failure detection and a report, but no fatigue life. "
-        "This removes any hotspots and S-N curve from the setup. You can add stresses later, in a replay.",
+        "Without stresses, you get the recording, spectra, natural frequencies, failure detection and a report, but no "
+        "fatigue life. Any hotspots and S-N curve are removed from the setup. You can add stresses after the test.",
         SensorsAnswers,
         _from_sensors,
     ),

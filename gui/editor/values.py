@@ -32,7 +32,7 @@ class Values:
         return list(table) if isinstance(table := self.get(keys), dict) else []
 
     def set(self, keys: Place, value: Any) -> None:
-        """Set the key at this path, or remove it for None. A top-level table that becomes empty is removed too."""
+        """Set the value at the path `keys`, or remove it if `value` is None. An emptied top-level dict is removed."""
         if value is None and self.get(keys) is None:
             return
         table: Any = self.tables

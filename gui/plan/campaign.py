@@ -25,7 +25,7 @@ class CampaignAnswers(Section):
         "Finished tests", "A folder of recordings, or a table that lists the tests", path="file or folder"
     )
     setup: str | None = optional("Setup file", "The setup for data files with no stored setup", path="file")
-    fit: bool = optional("Fit an S-N curve", "Fit the S-N curve's k and C to the observed lives", default=False)
+    fit: bool = optional("Fit an S-N curve", "Fit the slope k and constant C to the observed lives", default=False)
     out: str | None = optional("Results folder", "By default, a new folder next to the test files", path="folder")
     fit_group: str | None = optional("Test group to fit", "Fit the S-N curve to this group of tests only", rare=True)
     jobs: Annotated[int, Field(ge=1, le=60)] | None = optional(

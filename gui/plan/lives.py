@@ -63,7 +63,7 @@ class LifeTask(_WithLives):
         return [top, self.form("", SavedSetup, ""), curve]
 
     def forget_other_specimen(self) -> None:
-        """Discard the remembered inputs of the specimen source that is not selected (the form or a setup file)."""
+        """Forget the unused specimen input: the typed values if a setup file is selected, or else that file's path."""
         self._aside = {}
 
     @property

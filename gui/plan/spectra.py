@@ -67,8 +67,8 @@ class SpectraTask(_WithSpectra):
             return ""
         worst, unit = found.ers.argmax(), self.unit
         return (
-            f"In {wording.span(found.duration)}, the highest peak response is {unit.from_g(found.ers[worst]):.3g} "
-            f"{unit.name}, for a natural frequency of {found.frequency[worst]:.4g} Hz."
+            f"The highest response peak expected in {wording.span(found.duration)} of vibration is "
+            f"{unit.from_g(found.ers[worst]):.3g} {unit.name} (natural frequency {found.frequency[worst]:.4g} Hz)."
         )
 
 

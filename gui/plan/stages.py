@@ -25,7 +25,7 @@ class Stages(QWidget):
         self.chooser, self._slot = Choice(), Slot()
         self.chooser.setAccessibleName("Stage")
         self.chooser.activated.connect(self.show_stage)
-        self.add = button("Add stage", self._add, hint="Add a copy of this stage at the end")
+        self.add = button("Add stage", self._add, hint="Add a copy of this stage after the last stage")
         self.remove = button("Remove", self._remove)
         top = row((self.chooser, 1), self.add, self.remove, spacing=6)
         self.setLayout(column(heading("Base excitation"), top, scrolling(column(self._slot))))

@@ -99,7 +99,7 @@ class Task(QWidget):
         self.setLayout(row(*[before] * bool(before), asking, (column(self._answer, (figures, 1)), 1)))
 
     def activate(self) -> None:
-        """Rebuild the forms and compute again, since another tab may have changed the plan's tables."""
+        """Rebuild this tab's forms and recompute its result, since another tab may have changed the plan's settings."""
         self.forms = []
         self._forms.put(*self._parts())
         self.refresh()

@@ -14,7 +14,7 @@ class ConvergenceView(ChartView):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self.relative = self.switch(
-            "Relative to latest life", self.chart.reset_zoom, "Divide each life estimate by its latest value"
+            "Relative to latest estimate", self.chart.reset_zoom, "Divide each life estimate by its latest value"
         )
 
     def charts(self, data: dict[str, Convergence], result: Result, name: str) -> list[Chart]:

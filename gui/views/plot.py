@@ -89,7 +89,7 @@ class Plot(pg.PlotItem):
             part.setVisible(key in self._drawn)
 
     def can_scroll_to(self, distance: float) -> bool:
-        """Whether the curves have been drawn far enough beyond the right edge to move left by `distance`."""
+        """Whether the curves can scroll left by `distance` with no redraw, as they extend past the plot's edge."""
         low, high = self.box.viewRange()[0]
         return 0 <= distance <= self._lookahead * (high - low)
 

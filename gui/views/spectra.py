@@ -88,7 +88,7 @@ class TransmissibilityView(_AccelerometersView):
 
 class ModesView(ChartView):
     title, needs = "Tracked frequency and damping", "modes"
-    when_empty = "No mode found yet. Tracking needs base and response sensors, and shaking near a mode in the setup."
+    when_empty = "No mode found yet. Use base and response sensors, and excite a mode that is listed in the setup."
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)

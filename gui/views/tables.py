@@ -49,7 +49,7 @@ class Table(QTableWidget):
         self.cellActivated.connect(lambda row, _: self.chosen.emit(row))
 
     def present(self, grid: Grid) -> None:
-        """Show the column titles and the cells of a table that a report also shows."""
+        """Fill this table widget with the column titles and the rows of text in `grid`."""
         if grid.titles != self._titles:
             self._titles = grid.titles
             self.setColumnCount(len(grid.titles))
@@ -95,7 +95,7 @@ class TableView(View):
         return self.exported
 
     def fill(self, grid: Grid, name: str) -> None:
-        """Show a table of text, with its styles and colours. `name` is the hotspot shown, or ""."""
+        """Show the table `grid` with its row styles and colours. `name` is the selected hotspot's name, or ""."""
         self.empty.setText(self.why_empty(name))
         self.empty.setVisible(not grid.rows)
         self.grid.present(grid)
@@ -210,5 +210,5 @@ class EventsView(TableView):
 
 
 def _message(event: Event) -> str:
-    """Return an event's message with the window's names for keys and commands. An operator's note stays as typed."""
+    """Return an event's message, with setup keys and commands replaced by GUI labels. Operator notes are unchanged."""
     return event.message if event.kind == "note" else plain(wording.message(event))

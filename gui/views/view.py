@@ -20,7 +20,7 @@ _MOST_MARKS = 12  # The number of recent events that a chart marks with a vertic
 
 @dataclass
 class Context:
-    """The state that all plots of a run share. `times` is their default time range, and `zoom` the user's, if any."""
+    """The state that a run's plots share, such as their default time range (`times`) and zoomed range (`zoom`)."""
 
     run: Run
     times: Range = (0.0, 10.0)

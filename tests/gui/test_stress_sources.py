@@ -74,7 +74,7 @@ def test_a_beam_and_then_only_two_sensors(user, window):
     editor.show_section("Hotspots")
     assert "MPa per g below resonance" in editor.per_g["notch"].text()
 
-    assert "no life" in has(user, editor, "Only two sensors", slope="6")
+    assert "no life" in has(user, editor, "No stress data", slope="6")
     assert not editor.setup.tables.hotspots and editor.setup.tables.sn_curve.slope_alone
     user.agrees = False
     editor.go.click()
@@ -85,7 +85,7 @@ def test_a_gauge_is_fitted_in_the_pre_test_check(user, window, monkeypatch):
     monkeypatch.setattr(check, "MEASURING", 6.0)
     window.new_test()
     editor = window.editor
-    rehearses(user, editor, "Your specimen, random")
+    rehearses(user, editor, "Your specimen, random vibration")
     has(user, editor, "A beam", length=100, width=20, thickness=2, material="Steel", damping="2", modes=1)
     truth = editor.draft.stresses_per_g()["notch"]
     editor.show_section("S-N curve")
