@@ -162,7 +162,7 @@ def quoted_stress(stress: float) -> str:
 
 
 class StressWarning(str):
-    """A warning's text, with the `stresses` in MPa that the text gives by `quoted_stress`, in order."""
+    """A warning message that also stores, as numbers in MPa, the `stresses` that its text mentions, in order."""
 
     stresses: tuple[float, ...]
 

@@ -42,7 +42,7 @@ class GroupStress:
 
 @dataclass(frozen=True)
 class GroupResult:
-    """The results of one group of modes. `warnings` apply to the whole run, and may clear as it continues."""
+    """The results of one group of modes. `warnings` concern the whole run so far, and may disappear later."""
 
     hotspots: dict[str, HotspotResult]
     modes: dict[str, ModeResult]
@@ -74,7 +74,7 @@ class ModeGroup:
         self._audit = StressAudit(layout, rig.origin)
 
     def compute_stress(self, checked: Checked, tracked: Tracked) -> GroupStress:
-        """Convert the checked samples to stress, using the measured frequencies and damping in `tracked`."""
+        """Convert validated sensor samples to stress, using the modes' frequencies and damping in `tracked`."""
         return self._filter(self.stress.feed(checked, tracked.estimates), tracked, final=False)
 
     def count(self, stress: GroupStress) -> list[Event]:

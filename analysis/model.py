@@ -41,7 +41,10 @@ class Sensor:
 
 @dataclass(frozen=True)
 class Mode:
-    """A mode with q̈ + 2ξω q̇ + ω² q = −participation · a_base. A response sensor reads a_base + shape · q̈."""
+    """A vibration mode of the specimen: its natural `frequency` in Hz, `damping` ratio and participation factor.
+
+    Its coordinate q obeys q̈ + 2ξω q̇ + ω² q = −participation · a_base. A response sensor reads a_base + shape · q̈.
+    """
 
     name: str
     frequency: float
@@ -103,7 +106,7 @@ class StressFRF:
 
 @dataclass(frozen=True)
 class Counting:
-    """How rainflow cycles become damage. Cycles with a range under `gate` are left out.
+    """Settings for computing damage from rainflow cycles. Cycles with a stress range under `gate` are ignored.
 
     The residue is the cycles that have not closed. With no `residue` rule, they are half cycles in the damage so far,
     while a life is computed as if the record repeated and closed them.
@@ -152,7 +155,7 @@ class Hotspot:
 
 @dataclass(frozen=True)
 class Limits:
-    """The test's limits. Exceeding one logs an event. `damage` is a fraction of the life; `rms` is stress in MPa."""
+    """Thresholds that log an event when a test exceeds them. `damage` is a Miner sum, and `rms` is stress in MPa."""
 
     frequency_drop: float | None = None
     damage: float | None = None

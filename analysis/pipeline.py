@@ -266,7 +266,7 @@ class Analysis:
         return other
 
     def views(self, names: Iterable[str], subject: str) -> dict[str, Any]:
-        """Return the data for the plots and tables in `names`, for one hotspot, or one specimen with no hotspot."""
+        """Return the data for the plots and tables `names`. `subject` is a hotspot, or a specimen that has none."""
         source = self.view_source(subject)
         return {name: VIEWS[name](source) for name in names}
 

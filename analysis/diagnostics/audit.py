@@ -1,4 +1,4 @@
-"""Estimates the damage that removed spikes would have added, and compares each hotspot with its strain gauge."""
+"""Checks hotspot stresses against strain gauges, and estimates the false damage avoided by removing signal spikes."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from .gauge import GaugeComparison
 
 
 class StressAudit:
-    """Compares each hotspot with its strain gauge, and sums the false damage that removed spikes would have added."""
+    """Checks hotspot stresses against strain gauges, and sums the false damage avoided by removing signal spikes."""
 
     def __init__(self, layout: Layout, origin: float) -> None:
         self._sources = [source for source in layout.leading if not source.hotspot.relative]

@@ -67,7 +67,7 @@ class _Lines:
 
 @dataclass(frozen=True)
 class _Fit:
-    """One fitted mode. `pole` is in Hz, with imaginary part ξ·fn. `error` is the pole's standard error over ξ·fn."""
+    """One fitted mode. The complex `pole` is in Hz. `error` is its standard error divided by its imaginary part."""
 
     pole: complex
     gain: complex

@@ -59,7 +59,7 @@ class Regression:
         return (self._base - self.spectrum(acceleration)) / (2 * np.pi * self._frequency) ** 2
 
     def driven(self, mode: Mode) -> np.ndarray:
-        """Return the spectrum of the modal coordinate that the base would cause, for a participation of 1."""
+        """Return the spectrum of a mode's displacement due to the base motion, for a participation factor of 1."""
         return replace(mode, participation=1.0).receptance(self._frequency) * self._base
 
     def fit(self, mode: Mode, signal: np.ndarray, motion: np.ndarray) -> Fit:

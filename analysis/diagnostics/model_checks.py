@@ -231,7 +231,7 @@ class ModelChecks:
                 yield "omitted_modes", hotspot.name, message
 
     def _modes_of(self, hotspot: Hotspot) -> list[Mode]:
-        """Return the modes for which a hotspot has a stress, by rising frequency."""
+        """Return the modes that contribute to a hotspot's stress, sorted by rising frequency."""
         return sorted((mode for mode in self._modes if mode.name in hotspot.stress), key=lambda mode: mode.frequency)
 
     def _noise(self, spectra: CrossSpectra, power: np.ndarray) -> Iterator[Finding]:
@@ -254,7 +254,7 @@ class ModelChecks:
                 yield "noisy_band", name, message
 
     def _unlisted(self, spectra: CrossSpectra, frames: float, slope: float) -> Iterator[Finding]:
-        """Yield a warning if the specimen has resonances for which the setup gives no stress."""
+        """Yield a warning if a measured resonance is missing from the setup, or is listed without a modal stress."""
         stressing = {name for hotspot in self._hotspots for name in hotspot.stress}
         modes = [mode for mode in self._modes if mode.stress_given or mode.name in stressing]
         rows = list(enumerate(self._names))[1:]

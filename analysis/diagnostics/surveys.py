@@ -72,7 +72,7 @@ class Survey:
 
     @property
     def moves_with_base(self) -> bool:
-        """Whether the part seems to move rigidly: its transmissibility starts near 1 and has no deep notch."""
+        """Whether the part follows the base at low frequency: transmissibility starts near 1, with no deep notch."""
         start = np.median(self.magnitude[:_NEIGHBOURS])
         notches = half_power_resonances(self.frequency, 1 / self.magnitude, _DEEP_NOTCH)
         return 1 / _NEAR_ONE < start < _NEAR_ONE and not notches
@@ -129,7 +129,7 @@ def pair(before: Survey, after: Survey) -> list[tuple[Resonance | None, Resonanc
 
 
 def _h1(base: np.ndarray, response: np.ndarray, rate: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return frequencies and the H1 transmissibility's magnitude, averaged over narrow bands, where it is coherent."""
+    """Return frequencies and the H1 transmissibility's magnitude in the narrow bands that have high coherence."""
     from scipy.signal.windows import tukey
 
     signals = np.array([base - base.mean(), response - response.mean()])

@@ -87,9 +87,9 @@ def _step(stack: np.ndarray, bottom: Any, top: Any, i: Any, ranges: np.ndarray, 
 
 @kernel
 def close_cycles(stack: np.ndarray, depth: int, end: int, ranges: np.ndarray, means: np.ndarray) -> tuple[int, int]:
-    """Count the rainflow cycles in `stack[depth:end]`: faster than `close_in_order`, but without order or indices.
+    """Count the rainflow cycles in the peaks and valleys `stack[depth:end]`, without their order or positions.
 
-    For speed, the two halves are counted in alternating steps, and then the reversals that they leave open are counted.
+    This is faster than `close_in_order`: it counts the two halves in alternation, then the reversals left open.
     """
     zero, top, last = np.uint64(0), np.uint64(min(max(depth, 3), end)), np.uint64(end)
     middle = (top + last) // _TWO

@@ -88,7 +88,7 @@ class MeanStress:
 
 @dataclass(frozen=True)
 class _ScaledCurve(SNCurve):
-    """A fully reversed S-N curve that is read at `factor` times each amplitude, to allow for a mean stress."""
+    """An S-N curve corrected for mean stress: amplitudes are multiplied by `factor` before the life is looked up."""
 
     fully_reversed: SNCurve
     factor: float
@@ -110,7 +110,7 @@ class _ScaledCurve(SNCurve):
 
 @dataclass(frozen=True)
 class _SmithWatsonTopperCurve(SNCurve):
-    """A fully reversed S-N curve that is read at √((mean + amplitude) · amplitude)."""
+    """An S-N curve with the Smith-Watson-Topper mean stress correction: S = √((mean + amplitude) · amplitude)."""
 
     fully_reversed: SNCurve
     correction: MeanStress

@@ -11,10 +11,10 @@ from .residue import Residue
 
 @kernel
 def true_peaks(x: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """Return the interpolated extremes of a band-limited `x` near the indices `places` (3 or more from its ends).
+    """Interpolate the peaks and valleys of the signal `x` near the sample indices `places`, and return their values.
 
-    A parabola locates each one and Stirling's seven-point formula evaluates it: to 0.02 % at ten samples a cycle, and
-    to 2.5 % at four.
+    Each index must be at least 3 samples from the ends of `x`. A parabola locates the peak and Stirling's seven-point
+    formula evaluates it. The error is 0.02 % at ten samples per cycle, and 2.5 % at four.
     """
     peaks, around, near = np.empty(len(places)), np.empty((256, WIDTH), x.dtype), np.empty((7, 256), x.dtype)
     for start in range(0, len(places), 256):

@@ -155,7 +155,7 @@ class Segment:
 
 @dataclass(frozen=True)
 class Piecewise(SNCurve):
-    """An S-N curve made of power laws, lowest stress first. Amplitudes up to the first one's start do no damage.
+    """An S-N curve of power-law `segments`, by rising stress. Amplitudes up to the lowest `start` do no damage.
 
     Examples:
         >>> curve = shakerlife.Piecewise.from_points([(1e4, 400), (1e6, 100)])  # cycles, and amplitude in MPa

@@ -79,7 +79,10 @@ class _Line:
 
 
 def log_sum_at(log_sums: ArrayLike, k: float, derivative: int = 0) -> Array:
-    """Interpolate ln Σ n·S^k (or its derivative) to the S-N slope `k`. The last axis is a grid of slopes."""
+    """Interpolate ln Σ n·S^k (n cycles of amplitude S), or its derivative, to the S-N slope `k`.
+
+    The last axis of `log_sums` holds that logarithm for each slope in `SLOPES`.
+    """
     slopes = np.array(SLOPES)
     low = max((corner for corner in _CORNERS if corner <= k), default=SLOPES[0])
     high = min((corner for corner in _CORNERS if corner > k), default=SLOPES[-1])
@@ -139,7 +142,7 @@ def fit_sn(log_sums: ArrayLike, lives: Sequence[float], runouts: Sequence[bool],
 
 
 def _fit_line(sums: Array, log_lives: Array, failed: NDArray[np.bool_], weights: Array) -> _Line:
-    """Fit the S-N curve's k and C by iterated linear regression, since ln Σ n·S^k is nearly linear in k."""
+    """Fit k and C of the S-N curve N · S^k = C to test lives, by linear regression repeated until k converges."""
     k, attempt, used = _FIRST_SLOPE, 0, weights > 1e-9
     while True:
         levels, values = log_sum_at(sums, k, 1), log_lives + log_sum_at(sums, k)

@@ -9,7 +9,10 @@ _NO_COMPONENT = 1e-8  # A component with under this share of the largest one's p
 
 
 def gram(stresses: ArrayLike) -> np.ndarray:
-    """Return the modes × modes matrix sᵣᵀQsₛ of modal stresses (…, modes, 6), where sᵀQs is von Mises stress²."""
+    """Return the von Mises inner product of each pair of modal stresses (…, modes, 6), as a modes × modes matrix.
+
+    The diagonal holds the square of each mode's von Mises stress.
+    """
     s = np.asarray(stresses, float)
     return s @ Q @ np.swapaxes(s, -1, -2)
 

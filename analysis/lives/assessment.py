@@ -57,7 +57,7 @@ def statistics(moments: Moments, scale: float, spectrum: Spectrum, timeline: Tim
 
 
 def shortest_batch(spectrum: Spectrum) -> float:
-    """Return the shortest batch length in seconds for which batch means of the stress are nearly independent."""
+    """Return how many seconds consecutive blocks of stress must last for their averages to be nearly independent."""
     return 5 * correlation_time(spectrum)
 
 

@@ -23,7 +23,7 @@ class TimedCycles:
     projection: np.ndarray
 
     def principal(self) -> tuple[np.ndarray, Cycles]:
-        """Return the times and the cycles of the principal stress direction, which is shown and exported."""
+        """Return the times and cycles counted along the direction of greatest stress variance, for plots and export."""
         own = slice(0, int(np.searchsorted(self.projection, 1)))
         return self.times[own], Cycles(self.cycles.range[own], self.cycles.mean[own], self.cycles.count[own])
 

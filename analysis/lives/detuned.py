@@ -159,5 +159,5 @@ class DetunedCopies:
         return np.exp(2j * np.pi * (frequency / self._rate - self._lines.start / self._size))
 
     def powers(self, sums: np.ndarray) -> np.ndarray:
-        """Extract the oscillators' sums of envelope^n from accumulator rows, as (…, exponents n, oscillators)."""
+        """Return each oscillator's sums of envelope^n from the rows of `sums`, as (…, exponents n, oscillators)."""
         return sums[..., _HEAD:].reshape(*sums.shape[:-1], len(ORDERS), len(self.frequencies) + 1)

@@ -1,4 +1,4 @@
-"""Computes the rainflow cycles, statistics and PSD of a stress history. Hotspots with proportional stress share one."""
+"""Computes a stress history's rainflow cycles, statistics and PSD, once for all hotspots proportional to it."""
 
 from copy import deepcopy
 from dataclasses import dataclass

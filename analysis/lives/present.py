@@ -93,7 +93,7 @@ def latest_change(values: np.ndarray, smallest: float) -> int:
 
 
 def _earlier_visits(values: np.ndarray, first: int) -> int:
-    """Count the earlier periods in which the series `values` was near its present mean, that of `values[first:]`."""
+    """Count the separate periods before index `first` in which `values` was near the mean of `values[first:]`."""
     length, present = min(len(values) - first, first), values[first:].mean()
     means = np.convolve(values[:first], np.full(length, 1 / length), "valid")
     distances = (present - means) * np.sign(present - values[:first].mean())

@@ -17,9 +17,10 @@ class PrincipalProjection:
         self._covariance = np.zeros((directions.shape[1],) * 2)
 
     def feed(self, ticks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Project a multiaxial stress on its principal direction. `ticks` is components × 50 ms intervals × samples.
+        """Project a multiaxial stress on the direction in which it has varied most so far.
 
-        Returns the projected samples, and each interval's sum of squares of the stress perpendicular to that direction.
+        `ticks` is the stress, as components × 50 ms intervals × samples. Returns the projected samples, and each
+        interval's sum of squares of the stress perpendicular to that direction.
         """
         stress = np.ascontiguousarray(ticks.swapaxes(0, 1), float)
         products = stress @ stress.swapaxes(1, 2)

@@ -22,7 +22,10 @@ _GUMBEL_INTERVAL = np.array([-2.393, 1.674])  # The mean minus the 95th and the 
 
 
 def window_length(frequency: Any, damping: Any) -> Any:
-    """Return the short-time window's length in seconds: Eq. 34 and 35 of Zorman et al., δ = 0.1 and n = 0.75."""
+    """Return the short-time window's length in seconds: 0.75 of the time in which a free vibration decays to 10 %.
+
+    These are Eq. 34 and 35 of Zorman et al. (2021).
+    """
     return 0.75 * math.log(10) / (2 * math.pi * frequency * damping)
 
 

@@ -22,9 +22,10 @@ _HALVABLE_TOP = 0.255  # With no signal above this share of the sample rate, eve
 
 @dataclass(frozen=True)
 class Slice:
-    """A block of stress or modal coordinates (`rows`), with the spectra of each stress history's new `segments`.
+    """A block of stress or modal coordinates (`rows`), with the spectra of the Welch `segments` that it completes.
 
-    A slice with no rows marks a gap. Where the signal resumes, `opens` is that time in seconds.
+    A slice with no rows marks a gap in the signal. After a gap, `opens` is the time in seconds at which the signal
+    resumes.
     """
 
     rows: np.ndarray | None = None

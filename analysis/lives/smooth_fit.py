@@ -35,7 +35,10 @@ class SmoothFit:
 
 
 def smooth_fit(copies: DetunedCopies, sums: np.ndarray) -> SmoothFit | None:
-    """Fit a power law to the responses of oscillators tuned around a mode. Returns None unless the base is random."""
+    """Fit a power law to the mean square response of oscillators tuned around a mode, against their frequency.
+
+    Returns None unless the base acceleration is random vibration that excites the mode.
+    """
     duration = sums[0]
     if not duration or (means := copies.powers(sums) / duration)[0].min() <= 0:
         return None

@@ -103,7 +103,7 @@ class Lives:
 
     @property
     def relative(self) -> dict[str, HotspotDamage]:
-        """The hotspots whose scale of stress or strength is unknown, so that only ratios of damage have meaning."""
+        """The hotspots with no absolute stress or no known fatigue strength, for which only damage ratios are valid."""
         return self._worst(relative=True)
 
     def trials(self, name: str) -> list[HotspotDamage]:
@@ -149,7 +149,7 @@ class Lives:
         return float(found[0]), float(found[1])
 
     def _outputs(self, hotspot: Hotspot) -> list[Mode]:
-        """Return the modes whose coordinates are output by this hotspot's filter bank; empty if it is not modal."""
+        """Return the modes whose modal coordinates the hotspot's stress filters compute; empty for other filters."""
         route = self._route_of(hotspot)
         return [self._model.mode(name) for name in route.outputs] if isinstance(route, ModalRoute) else []
 

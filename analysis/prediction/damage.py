@@ -49,7 +49,7 @@ def equation_22_rate(spectrum: Spectrum, curve: SNCurve) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Accumulation:
-    """Damage or another quantity, summed over a schedule. `rates` has its growth per second in each stage."""
+    """Integrates damage, or another quantity, over a test's `stages`. `rates` is its increase per second in each."""
 
     stages: Sequence[Stage]
     rates: Sequence[Array]
@@ -233,7 +233,7 @@ class Response:
 def critical_response(
     stages: Sequence[Stage], hotspot: Hotspot, modes: Sequence[Mode], splits: Sequence[float] = ()
 ) -> Response:
-    """Return a hotspot's response to a schedule: in von Mises stress, or on the most damaged (critical) plane."""
+    """Return a hotspot's stress and damage over a test schedule, by von Mises stress or on the critical plane."""
     own = [mode for mode in modes if mode.name in hotspot.stress]
     if hotspot.criterion == "von_mises" or not own:
         return Response(stages, hotspot, modes, splits)
@@ -249,9 +249,9 @@ def critical_response(
 def damage_map(
     stages: Sequence[Stage], natural_frequencies: Array, stress_gains: Array, damping: float, curve: SNCurve
 ) -> Array:
-    """Return Dirlik's damage to one-mode specimens (Li and Ince's Fig. 15), as gains × frequencies.
+    """Return the damage by Dirlik's method to a single-mode specimen, for each stress gain and natural frequency.
 
-    A stress gain is the static stress per unit of base acceleration, in MPa per m/s².
+    A stress gain is the static stress per base acceleration, in MPa per m/s². See Li and Ince (2019), Fig. 15.
     """
     lines = even_lines(*span_of(stages), damping / 3)
     weights = line_widths(lines) * gains(lines, natural_frequencies, 1 / (2 * damping))[0]

@@ -26,7 +26,7 @@ _DEPTH = math.log(1e7)  # The greatest range of the log levels: 70 dB.
 
 
 class PsdFit:
-    """A PSD with breakpoints at `knots` Hz and log densities `levels`, fitted to a damage rate of exp(`target`)."""
+    """Fits a PSD, with breakpoints at `knots` Hz, to a fatigue damage spectrum. `target` is ln(damage per second)."""
 
     def __init__(self, frequencies: Array, target: Array, q: float, slope: float, knots: Array) -> None:
         self._slope, self.target, self.knots = slope, target, knots

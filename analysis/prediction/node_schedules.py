@@ -130,7 +130,7 @@ def _states(stage: Stage, modes: Sequence[Mode]) -> _States:
 
 
 def _co_spectra(modes: Sequence[Mode], frequency: Array) -> Array:
-    """Return the modal coordinates' co-spectra per unit of base PSD, as lines × modes × modes."""
+    """Return the modal coordinates' real cross-spectra per unit of base PSD, as frequencies × modes × modes."""
     q = np.array([mode.receptance(frequency) for mode in modes]).T
     return np.real(q[:, :, None] * q[:, None].conj())
 

@@ -41,7 +41,7 @@ class NodeMeans:
 
 
 class CycleHistogram:
-    """A histogram of one mode's rainflow amplitudes, in narrow logarithmic bins. Each stores its mean amplitude."""
+    """A histogram of one mode's rainflow amplitudes. Each narrow logarithmic bin also stores its mean amplitude."""
 
     def __init__(self) -> None:
         self._bins, self._counts, self._sums = np.empty(0), np.empty(0), np.empty(0)

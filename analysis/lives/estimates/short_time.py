@@ -72,7 +72,7 @@ class ShortTimeNarrowband(Running):
         return [evidence.not_narrow(), sine, evidence.correction_out_of_range()]
 
     def _histogram_and_limits(self, timeline: Timeline) -> tuple[np.ndarray, np.ndarray]:
-        """Return each time slot's short-time narrowband damage (with Eq. 44), as a histogram over the stress rms.
+        """Return each time slot's corrected short-time narrowband damage, as a histogram over the stress rms.
 
         The second result is the running maximum of the stress in MPa, which is the upper limit of the Rayleigh
         integral.
