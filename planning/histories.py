@@ -117,7 +117,7 @@ class History:
         return min(5.0, high / 50), high
 
     def band(self) -> tuple[float, float]:
-        """Return the frequency band in Hz in which the signal has power, limited to its response spectra's range."""
+        """Return the band in Hz in which the signal has power, within the default range of oscillator frequencies."""
         from ..analysis.prediction.history_spectra import occupied_band
 
         with self.open() as file:
@@ -134,7 +134,7 @@ class History:
             for first, stop in pairwise([0, *file.seams_in([self.channel]), channel.samples]):
                 for block in file.blocks([self.channel], first, stop):
                     if channel.range and not clipped and (np.abs(block) >= _CLIPPED * channel.range).any():
-                        clipped.append("The signal is clipped at its sensor's range, so the spectra are too low.")
+                        clipped.append("The signal exceeds the sensor's range, so the spectra are underestimated.")
                     yield block[:, 0] * self.factor
                     done += len(block)
                     if progress:
@@ -167,7 +167,7 @@ def _copied(file: SignalFile, channel: Channel) -> SignalFile:
 
 
 def _recorded_channels(file: SignalFile) -> dict[str, "ChannelSection"]:
-    """Return the channels of a recording's own setup, by their names in the recording."""
+    """Return the channel settings from the setup stored in a recording, keyed by the recording's channel names."""
     if not file.setup_text:
         return {}
     from ..monitor.setup import SetupError, parse_setup
@@ -180,7 +180,7 @@ def _recorded_channels(file: SignalFile) -> dict[str, "ChannelSection"]:
 
 
 def _in_setup_unit(file: SignalFile, channel: "ChannelSection", found: Channel) -> tuple[str | None, float, list[str]]:
-    """Return a channel's unit according to the recording's setup, the factor on its samples, and any warning."""
+    """Return a channel's unit in the recording's setup, the factor that converts samples to it, and any warning."""
     from ..monitor.setup.matching import ChannelMismatch, conversion, sensitivity_correction
 
     try:

@@ -47,7 +47,7 @@ class Recorded:
 
 
 def _cached(key: tuple[object, ...], compute: Callable[[], Any]) -> Any:
-    """Return the cached result for `key`, or else compute it, so that editing a mission rereads no recording."""
+    """Return the cached result for `key`, computing it if missing. The cache avoids rereading recordings."""
     if (found := _cache.get(key)) is None:
         if len(_cache) >= _MOST_CACHED:
             _cache.clear()
@@ -74,7 +74,7 @@ class Mission:
         return min(event.span[0] for event in self.events), max(event.span[1] for event in self.events)
 
     def band(self) -> tuple[float, float]:
-        """Return the lowest and highest frequency in Hz at which the mission has power. Reads every recording."""
+        """Return the frequency range in Hz that the service loads excite. Reads all of the loads' recordings."""
         bands = [event.band() if isinstance(event, Recorded) else event.span for event in self.events]
         high = max(high for _, high in bands)
         return max(min(low for low, _ in bands), high / 1e4), high
@@ -136,8 +136,8 @@ def parse_mission(text: str, name: str = "mission", folder: Path | None = None) 
     alternatives = tuple(table.alternative for table in tables.stages)
     if len(set(alternatives) - {None}) == 1:
         notes.append(
-            "Only one `alternative` name is used, so the damage of all stages is added. To count only the worst of "
-            "several stages, give them different names."
+            "The stages name only one use case, so the damage of all stages is added. To count only the worst of "
+            "several stages, give each a different `alternative`."
         )
     return Mission(name, tuple(events), alternatives, tuple(dict.fromkeys(notes)), tables, folder)
 

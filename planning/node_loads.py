@@ -230,9 +230,9 @@ class RecordingLoad:
             yield r, s, math.pow(self._modes[s].frequency / self._modes[r].frequency, 1.5)
 
     def _specimens(self, hotspots: list[str]) -> dict[str, dict[str, Any]]:
-        """Return the setup's `[specimens]`, with `hotspots` given to the specimen that has the FE model's modes.
+        """Return the setup's `[specimens]` table, with `hotspots` assigned to the specimen of the FE model's modes.
 
-        That specimen keeps its own base sensor and failure time. If the modes belong to several, none is returned.
+        That specimen keeps its base sensor and failure time. Return {} unless the modes belong to exactly one specimen.
         """
         specimens, used = self._setup.tables.specimens, {mode.name for mode in self._modes}
         owners = [name for name, each in specimens.items() if used & {*each.modes}]

@@ -90,13 +90,13 @@ class Ranking(Presentable):
         return rows
 
     def warnings(self) -> list[str]:
-        """Return the ranking's warnings for a reader, with stresses in the preferred unit."""
+        """Return the node ranking's warnings for display, with stresses in the user's preferred unit."""
         return in_preferred_unit(self._warnings())
 
     def _warnings(self) -> list[str]:
         found = [*self.nodes.notes, *self.notes]
         if not self.results.damage.any():
-            found.append("No node takes damage, so the ranking is by stress rms. Check the units and the S-N curve.")
+            found.append("No node is damaged, so nodes are ranked by stress rms. Check the units and the S-N curve.")
         if estimated := [str(place) for place, node in enumerate(self.top, 1) if node not in self.exact]:
             found.append(f"For the nodes with damage rank {', '.join(estimated)}, the damage is only an estimate.")
         if self.nodes.held is not None and len(held := np.flatnonzero(self.nodes.held[self.nodes.rows[self.top]])):

@@ -39,7 +39,9 @@ class ResultStresses:
         for column, (_, mode, factor) in enumerate(scaled):
             stresses[:, column] = factor * mode.stress(slice(None))
         if not len(rows := np.flatnonzero(np.isfinite(stresses.sum(axis=(1, 2))))):
-            raise ValueError(f"No node of {result.path.name} has a stress in all modes. Export one set of nodes.")
+            raise ValueError(
+                f"No node of {result.path.name} has a stress in all modes. Export the same nodes for every mode."
+            )
         names, labels = [result.kind_of(rows[0])], result.nodes[rows, None]
         if result.kind is not None and np.ptp(result.kind[rows]):
             names, labels = KIND_AND_NUMBER, np.column_stack([np.array(result.kinds)[result.kind[rows]], labels])
@@ -113,7 +115,7 @@ def _factor(mode: Mode, fe: ExcitedMode, sensors: Mapping[str, int], from_respon
     if mode.is_residual:
         return fe.participation / mode.participation
     if unknown := [name for name in sensors if name not in mode.shape]:
-        raise ValueError(f"Mode '{mode.name}' has no shape at sensor '{unknown[0]}'. Name a sensor of the setup.")
+        raise ValueError(f"The shape of mode '{mode.name}' omits sensor '{unknown[0]}'. Use a sensor from the setup.")
     best = max(sensors, key=lambda name: abs(fe.motion[sensors[name]]), default=None)
     if best and abs(motion := float(fe.motion[sensors[best]])) >= NODAL_LINE and mode.shape[best]:
         return mode.shape[best] / motion

@@ -1,4 +1,4 @@
-"""The damage that a schedule will do at each hotspot, and the life if it is repeated until failure."""
+"""Predicts the damage that a test schedule does at each hotspot, and the life if the schedule is repeated."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -63,7 +63,7 @@ class HotspotPrediction:
 
     @property
     def shocks(self) -> list[dict[str, float]]:
-        """For each stage of shocks: its number, its peak stress in MPa, one shock's damage, and the life in shocks."""
+        """For each shock stage: the stage number, peak stress in MPa, damage per shock, and shocks to failure."""
         critical = self.response.hotspot.critical_damage
         return [
             {
@@ -86,7 +86,7 @@ class Prediction(Presentable):
 
     @property
     def notes(self) -> list[str]:
-        """The warnings for a reader, with stresses in the preferred unit."""
+        """The warnings for display, with stresses in the user's preferred unit."""
         return stress_warnings.in_preferred_unit(self.warnings)
 
     @property
@@ -139,7 +139,7 @@ class Prediction(Presentable):
         }
 
     def report_plotters(self) -> list[Callable[[], Any]]:
-        """Return the report's plots. The damage map is left out, since not every schedule has one."""
+        """Return the report's plots. The damage map is left out, since it cannot be drawn for every schedule."""
         return [self.plotters()["psd"]]
 
     def summary(self) -> Iterator[Text | Grid]:
@@ -220,7 +220,10 @@ def _warnings(response: Response) -> Iterator[str]:
 
 
 def predict(schedule: Schedule, methods: Sequence[str] = ()) -> Prediction:
-    """Predict damage and life by the recommended, narrowband, Dirlik and bands methods, and by `methods`."""
+    """Predict a schedule's damage and life by the default fatigue methods and by any extra `methods`.
+
+    The defaults are each hotspot's recommended method and the spectral methods "narrowband", "dirlik" and "bands".
+    """
     for method in methods:
         if method not in METHODS and method != EQUATION_22:
             raise ValueError(f"there is no method '{method}'; {nearest(method, [*METHODS, EQUATION_22])}")
@@ -234,7 +237,7 @@ def predict(schedule: Schedule, methods: Sequence[str] = ()) -> Prediction:
             warnings += stress_warnings.check_cycles_to_failure(cycles, response.rms, hotspot.name)
         notes += [stress_warnings.at_hotspot(hotspot.name, warning) for warning in warnings]
     if 0 < sum(bool(stage.sines) for stage in schedule.stages) < len(schedule.stages):
-        notes.append("Stages with sines always use rainflow counting, whichever spectral method is named.")
+        notes.append("Stages with sines always use rainflow counting, whichever spectral method is chosen.")
     if EQUATION_22 in methods:
         notes.append(EQUATION_22_WARNING)
     return Prediction(schedule, hotspots, tuple(notes))

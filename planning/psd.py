@@ -51,7 +51,7 @@ class PsdLives(Presentable):
 
     @property
     def notes(self) -> list[str]:
-        """The warnings for a reader, with stresses in the preferred unit."""
+        """The warnings for display, with stresses in the user's preferred unit."""
         return in_preferred_unit(self.warnings)
 
     def life(self, method: str) -> float | None:

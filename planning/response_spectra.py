@@ -1,4 +1,4 @@
-"""The fatigue damage, extreme response and shock response spectra of a history, a PSD or a mission."""
+"""The fatigue damage, extreme response and shock response spectra of a time history, a PSD or service loads."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence

@@ -228,13 +228,13 @@ def _specimen(
     """
     curve, notes = tables.sn_curve, []
     if overrides and setup and setup.tables.sn_curve and curve:
-        notes.append(f"The S-N curve is that of {setup.name}, in place of the schedule's.")
+        notes.append(f"The S-N curve from {setup.name} is used instead of the schedule's.")
         curve = None
     hotspots, skipped = _from_setup(setup, curve, name) if setup else ([], [])
     notes += skipped
     if setup and hotspots:
         if tables.specimen:
-            notes.append(f"The hotspots are those of {setup.name}, in place of the schedule's `[specimen]`.")
+            notes.append(f"The hotspots from {setup.name} are used instead of the schedule's `[specimen]`.")
         return tuple(hotspots), building.modes(setup), None, notes
     if not tables.specimen:
         way_out = (

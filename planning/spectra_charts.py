@@ -1,4 +1,4 @@
-"""The charts of PSDs, of response spectra, and of a tailored test against its mission."""
+"""Charts of PSDs and response spectra, and charts that compare a tailored test with the loads in service."""
 
 from collections.abc import Mapping
 from dataclasses import replace

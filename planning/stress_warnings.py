@@ -1,4 +1,4 @@
-"""Warnings that quote a stress. JSON gives the stress in MPa, and a reader sees it in the preferred unit."""
+"""Warnings that contain a stress value, given in MPa in JSON and in the user's preferred unit on screen."""
 
 from collections.abc import Iterable
 
@@ -53,7 +53,7 @@ def random_peak_warnings(rms: float, ultimate: float | None, static_mean: float)
 
 
 def peak_warnings(load: str, amplitude: float, ultimate: float | None, static_mean: float) -> list[str]:
-    """Return a warning if the peak stress of a "sine" or "shock" `load` exceeds the ultimate strength, in MPa."""
+    """Return a warning if the peak stress exceeds the ultimate strength (both in MPa). `load` is "sine" or "shock"."""
     peak = amplitude + static_mean
     if not (ultimate and amplitude) or peak < ultimate:
         return []

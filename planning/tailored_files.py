@@ -1,4 +1,4 @@
-"""Writes a tailored test as a schedule, and as a table for a vibration controller."""
+"""Writes a test that was tailored to service loads as a schedule file, and as a table for a vibration controller."""
 
 import os
 from pathlib import Path

@@ -16,14 +16,14 @@ class LimitsSection(Section):
         "Frequency drop", "The drop of a natural frequency that counts as a failure; at most 20 %", "fraction"
     )
     time_left: Positive | None = optional(
-        "Alarm time before failure",
+        "Advance warning of failure",
         "Raise an alarm when failure, defined by `frequency_drop`, is forecast within this time",
         "s",
     )
     damage: Positive | None = optional(
         "Damage limit", "An alarm is raised when any hotspot has used this share of its fatigue life", "fraction"
     )
-    rms: Positive | None = optional("Stress rms limit", "The limit on any hotspot's stress rms over about 1 s", "MPa")
+    rms: Positive | None = optional("Stress rms limit", "The highest allowed 1 s stress rms at any hotspot", "MPa")
     test_time: Positive | None = optional(
         "Test time limit", "The limit on time with the shaker running, including the test's earlier runs", "s"
     )
@@ -38,7 +38,7 @@ class LimitsSection(Section):
         blank="Keep recording until a time limit",
     )
     failures: Annotated[StrictInt, Field(ge=1)] | None = optional(
-        "Failures before shaker stops", "How many specimens must fail to stop the shaker; by default all", rare=True
+        "Failures before shaker stops", "How many specimens must fail before the shaker stops; default: all", rare=True
     )
     acceleration_peak: dict[str, Positive] = optional(
         "Peak acceleration limit", "A sensor's highest allowed peak", "g", default={}, rare=True, names=_ACCELEROMETERS
@@ -61,7 +61,7 @@ class LimitsSection(Section):
 
     @property
     def ends_on_time(self) -> bool:
-        """Whether the limits `time` and `test_time` end a live run: true unless the setup sets `then = "record"`."""
+        """Whether reaching a time limit ends a live recording: true unless the setup chooses to keep recording."""
         return self.then == "stop" or "then" not in self.model_fields_set
 
     @model_validator(mode="after")
@@ -74,7 +74,7 @@ class LimitsSection(Section):
 class StopOutputSection(Section):
     line: str | None = optional(
         "Digital output line",
-        "The output wired to the controller's abort input. It is high while the test may run. Not a safety interlock",
+        "The output to the shaker controller's abort input; high while the test may run. Not a safety interlock",
     )
     patience: Positive = optional(
         "Delay before aborting", "How long a fault may last before the shaker is stopped", "s", default=10.0, rare=True

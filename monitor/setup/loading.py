@@ -49,7 +49,7 @@ class Setup:
         return self._with(("channels", channel), sensitivity=correct, recorded_sensitivity=used, **sign)
 
     def _with(self, path: tuple[str, ...], **values: Any) -> "Setup":
-        """Return a copy of the setup with these keys set (None removes one) in the TOML table at `path`."""
+        """Return a copy of the setup with keys changed in the TOML table at `path`. A value of None removes its key."""
         import tomlkit
 
         table = document = tomlkit.parse(self.text)
@@ -116,7 +116,7 @@ def parse_setup(text: str, name: str = "setup", folder: Path | None = None) -> S
 
 
 def _reference_rows(table: ReferenceSection, path: Path, decimal: str | None) -> dict[str, Any]:
-    """Read the file of the test's specified PSD, and return it as the values of the setup keys `psd` and `read`."""
+    """Read a test's reference PSD from a file. Return the setup keys `psd` (rows) and `read` (how to interpolate)."""
     decimal = table.decimal or decimal
     if table.column is None and len(names := [each.name for each in read_spectra(path, decimal)]) > 1:
         raise ValueError(f"{path} holds several PSDs; choose one with `column`: {listing(names)}")

@@ -1,4 +1,4 @@
-"""Matches a setup's channels to a file's. The file's own sample rate and units are used, or else the setup's."""
+"""Matches a setup's channels to those of a data file. The file's sample rate and units override the setup's."""
 
 import re
 from dataclasses import dataclass
@@ -121,10 +121,10 @@ def device_sensitivity(file: SignalFile, found: Channel, to_setup: Conversion) -
 
 
 def sensitivity_correction(file: SignalFile, channel: ChannelSection, found: Channel, to_setup: Conversion) -> float:
-    """Return the factor that corrects the samples from `recorded_sensitivity` to `sensitivity`.
+    """Return the factor that corrects samples which were recorded with the wrong sensor sensitivity.
 
-    If a recording states the sensitivity that was used, that value replaces `recorded_sensitivity`.
-    A channel in volts needs no factor, since `conversion` applies the correct sensitivity.
+    The right value is the channel's `sensitivity`. The wrong one comes from the file, or else `recorded_sensitivity`. A
+    channel in volts needs no factor, since `conversion` applies the right sensitivity.
     """
     if not (channel.recorded_sensitivity and channel.sensitivity) or (found.unit or "").lower() in MILLIVOLTS:
         return 1.0

@@ -1,4 +1,4 @@
-"""Parses TOML text into a checked model, and gives each problem its key and a remedy."""
+"""Parses TOML text into a validated pydantic model, and reports each mistake with its key and a remedy."""
 
 import re
 import tomllib
@@ -100,7 +100,7 @@ def parse_toml(text: str, name: str, model: type[M]) -> M:
 
 
 def _check_dotted_keys(text: str) -> None:
-    """Refuse keys with too many dots, since tomllib's time and memory grow with the square of their number."""
+    """Refuse deeply nested TOML keys (a.b.c...), since tomllib's time and memory grow with the depth squared."""
     if any(part.count(".") > _DEEPEST for part in re.split(r"[=,\n]", _QUOTED_OR_COMMENT.sub("", text))):
         raise RecursionError
 

@@ -31,7 +31,7 @@ _CLIFF = 30.0  # The ratio by which the PSD falls at the edge of the main lobe o
 
 
 def with_steps_apart(frequency: Array) -> Array:
-    """Return strictly rising frequencies. A repeated frequency, a vertical step in a PSD, is raised slightly."""
+    """Return a PSD's frequencies with each duplicate (a vertical step) raised slightly, so that they strictly rise."""
     rows = np.arange(frequency.size)
     repeats = rows - np.maximum.accumulate(np.where(np.diff(frequency, prepend=np.nan) == 0, 0, rows))
     return frequency + repeats * (1e-9 * frequency + 1e-12)

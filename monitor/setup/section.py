@@ -88,7 +88,7 @@ def types_in(annotation: Any) -> list[Any]:
 
 
 def keys_at(annotation: Any, place: Place = ()) -> dict[str, KeyInfo]:
-    """Return the keys of the nested setup table at the path `place`, or {} if there is no table at that path."""
+    """Return the keys allowed in the setup table at the key path `place`, or {} if that path is not a table."""
     kind = types_in(annotation)[0]
     if place and get_origin(kind) in (dict, tuple):
         return keys_at(get_args(kind)[1 if get_origin(kind) is dict else 0], place[1:])

@@ -51,7 +51,7 @@ class SNCurveSection(Section):
         blank="Choose…",
     )
     knee_cycles: Positive | None = optional(
-        "Knee point", "The life at which the S-N curve changes to a second slope", "cycles", rare=True
+        "Knee point", "The number of cycles at which the S-N curve changes slope", "cycles", rare=True
     )
     k2: Positive | None = optional("Slope beyond the knee", "The S-N slope for lives beyond the knee point", rare=True)
     endurance_limit: Positive | None = optional(

@@ -90,14 +90,14 @@ class HotspotSection(Section):
     )
     input: Literal["response", "base"] | None = optional(
         "Compute stress from",
-        "Computed stress follows changes in the specimen's stiffness only if it comes from the response sensors",
+        "The sensors used to compute stress. Only response sensors capture changes in the specimen's stiffness",
         choices={"response": "The response sensors", "base": "The base sensor alone"},
         blank="Default: the response sensors",
     )
     channel: str | None = optional("Gauge channel", "The stress or strain channel at the hotspot", names=_GAUGES)
     frf: str | tuple[tuple[Number, Number, Number], ...] | None = optional(
         "Stress FRF table",
-        "Signed stress per base acceleration: a file, or rows of Hz, real and imaginary part",
+        "The FRF from base acceleration to stress: a file, or rows of frequency in Hz, real part and imaginary part",
         path="file",
     )
     frf_unit: Literal["MPa/g", "MPa/(m/s^2)"] | None = optional(
@@ -105,7 +105,7 @@ class HotspotSection(Section):
     )
     mode: str | None = optional(
         "Dominant mode",
-        "For stress from a gauge or an FRF: the mode that sets the time window of the short-time life estimates",
+        "For stress from a gauge or an FRF: the mode that sets the length of the time segments for life estimates",
         names=_MODES,
     )
     refine: StrictBool | None = optional(
@@ -176,7 +176,7 @@ class AnalysisSection(Section):
     )
     idle: Idle = optional(
         "Time with the shaker off",
-        "Whether time with the shaker off is test time or a pause; by default judged from the base acceleration",
+        "Whether time with the shaker off counts as test time. By default, the base acceleration shows the pauses",
         default="auto",
         choices={"auto": "Detect pauses automatically", "test_time": "Count as test time", "pause": "Count as a pause"},
     )
@@ -200,7 +200,7 @@ class AnalysisSection(Section):
 
     @property
     def methods(self) -> tuple[str, ...]:
-        """The extra spectral methods that the setup asks for. Life estimates that every run computes are left out."""
+        """The spectral fatigue methods that the setup requests in addition to those that every run computes."""
         return tuple(name for name in self.estimates if name in METHODS)
 
 
@@ -226,7 +226,7 @@ class AboutSection(Section):
     logo: str = _text("Logo", "The laboratory's logo file; by default the saved logo", path="file", rare=True)
 
     def with_pictures_in(self, folder: Path) -> Self:
-        """Return a copy in which the relative paths of the logo and the photographs start at `folder`."""
+        """Return a copy of the report settings with the logo and photo paths resolved relative to `folder`."""
         logo, photos = self.logo and str(folder / self.logo), tuple(str(folder / name) for name in self.photos)
         return self.model_copy(update={"logo": logo, "photos": photos})
 

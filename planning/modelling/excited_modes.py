@@ -110,7 +110,7 @@ def excited_modes(
         modes.append(ExcitedMode(result, axis, units, weights, peak, known))
         if group[1:]:
             numbers = " and ".join(str(result.modes[i]) for i in group)
-            notes.append(f"Modes {numbers} have equal frequencies, and are combined into one along the shaker's axis.")
+            notes.append(f"Modes {numbers} have equal frequencies, and are combined into one mode for this axis.")
     if not modes:
         raise ValueError(
             f"Shaking along this axis excites none of the modes of {result.path.name}. Check the axis, or solve for "
@@ -170,13 +170,13 @@ def _plausibility_notes(modes: Sequence[ExcitedMode]) -> Iterator[str]:
     )
     if metres > 0 and not _DENSITIES[0] < 1e6 * per_g / (GRAVITY * metres) < _DENSITIES[1]:
         yield (
-            f"The units look wrong: they make the part {metres:.3g} m across, with a highest stress of "
+            f"The units look wrong: the part would be {metres:.3g} m in size, with a highest stress of "
             f"{quantity(per_g, figures=3)} under a steady 1 g. Check the FE model's units of length and stress."
         )
 
 
 def _along(vectors: np.ndarray, axis: np.ndarray) -> np.ndarray:
-    """Return each vector's component along `axis`. Components that the axis does not use may be NaN."""
+    """Project each vector onto `axis`. Components in which `axis` is zero are ignored, so they may be NaN."""
     return vectors[:, axis != 0] @ axis[axis != 0]
 
 

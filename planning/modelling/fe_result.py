@@ -51,7 +51,7 @@ def setup_from_fe(
     notes = [*result.notes, *notes]
 
     rows = sensor_rows(result, excited, sensors)
-    notes += [f"Sensor '{name}' is {describe(result, row, scale.length)}." for name, row in rows.items()]
+    notes += [f"Sensor '{name}' is on {describe(result, row, scale.length)}." for name, row in rows.items()]
     scaled = [_scaled(mode, rows, 0.02 if damping is None else damping) for mode in excited]
     modes, factors = [mode for mode, _ in scaled], np.array([factor for _, factor in scaled])
     if measurement:
@@ -93,7 +93,7 @@ def sensor_rows(result: ModalResult, modes: Sequence[ExcitedMode], sensors: Mapp
 
 
 def _scaled(mode: ExcitedMode, sensors: Mapping[str, int], damping: float) -> tuple[Mode, float]:
-    """Return the mode, scaled to a shape of 1 at the sensor that moves most, and the scale factor."""
+    """Return the mode with its shape normalised to 1 at the sensor that moves most, and the scale factor used."""
     motions = {name: float(mode.motion[row]) for name, row in sensors.items()}
     best = max(motions.values(), key=abs, default=0.0)
     is_measured = abs(best) >= NODAL_LINE
@@ -115,7 +115,7 @@ def _participation_notes(modes: Sequence[Mode]) -> Iterator[str]:
                 "Such a mode's stress is unknown. Add a sensor, leave the mode out, or export the reaction forces."
             )
         yield (
-            f"The result gives no participation factor for {unknown}, so none is written, and the choice of modes and "
+            f"The FE result has no participation factor for {unknown}, so the setup gets none. The choice of modes and "
             "hotspots is an estimate. A run with response sensors needs no factor, but a prediction does: export the "
             "participation factors or reaction forces from the solver, or measure the factors from a recording."
         )
@@ -132,7 +132,9 @@ def _hotspot_rows(
     """Return each hotspot's node index, and notes. `by_mode` is each mode's stress variance at each node."""
     usable = np.isfinite(by_mode.sum(axis=0))
     if not usable.any():
-        raise ValueError(f"No node of {result.path.name} has a stress in every mode. Export the same nodes for each.")
+        raise ValueError(
+            f"No node of {result.path.name} has a stress in every mode. Export the same nodes for every mode."
+        )
     by_mode = np.where(usable, by_mode, 0)
     rms = np.sqrt(by_mode.sum(axis=0))
     worst = peaks(result, rms, _LEAST_LOCAL_PEAK)[:_MOST_HOTSPOTS]
@@ -147,7 +149,7 @@ def _hotspot_rows(
         rows = find_row(result, where, usable, f"Hotspot '{name}'", "stress")
         chosen[name] = int(rows[np.argmax(rms[rows])])
         if not rms[chosen[name]] > _UNSTRESSED * rms.max():
-            raise ValueError(f"Hotspot '{name}': no mode stresses {result.label(chosen[name])}. Choose another place.")
+            raise ValueError(f"Hotspot '{name}': the stress is zero at {result.label(chosen[name])}. Move the hotspot.")
     ratio = rms.max() / rms[list(chosen.values())].max()
     note = (
         f"Under a flat PSD, {describe(result, worst[0], length)} has {ratio:.3g} times the stress of any hotspot given."

@@ -72,7 +72,7 @@ def _modes(measurement: Measurement) -> tuple[list[Mode], list[str]]:
                 "no resonance could be identified. Record a few seconds of random or swept "
                 "excitation across a resonance. For a dwell, list the mode and its shape in the setup."
             )
-        return listed, [*notes, "No resonance could be identified, so the modes stay as the setup has them."]
+        return listed, [*notes, "No resonance could be identified, so the setup's modes are not changed."]
     pairs = pair(listed, resonances)
     by_name = {found.name: mode for mode in listed if (found := pairs.get(mode.name))}
     names = (f"mode_{n}" for n in range(1, 1000) if all(mode.name != f"mode_{n}" for mode in listed))
@@ -99,7 +99,8 @@ def _fit_gauge(measurement: Measurement, modes: Sequence[Mode], gauge: str) -> t
         seconds = steady * len(signals[gauge]) / measurement.rate
         if steady < _LEAST_STEADY:
             raise ValueError(
-                f"Gauge '{gauge}' soon stops matching the accelerometers. Check it, and record again. {_CHECK_POLARITY}"
+                f"Early in the recording, the signal of gauge '{gauge}' stops matching the accelerometers. "
+                f"Check the gauge, and record again. {_CHECK_POLARITY}"
             )
         signals = {name: signal[: int(steady * len(signal))] for name, signal in signals.items()}
         fits, _ = _fits(measurement, signals, modes, gauge)

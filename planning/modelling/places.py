@@ -29,7 +29,7 @@ def describe(result: ModalResult, row: int, length: str) -> str:
 
 
 def find_row(result: ModalResult, where: Where, usable: np.ndarray, what: str, needs: str) -> np.ndarray:
-    """Return the indices of the `usable` FE nodes that `where` selects, by node number or by position."""
+    """Return the indices of the FE nodes at `where`, a node number or position, among those in the mask `usable`."""
     text = ",".join(map(str, where)) if isinstance(where, list | tuple | np.ndarray) else str(where).strip()
     if named := re.fullmatch(r"(?:(\D.*?)[. ])?(\d{1,18})", text):
         numbered = np.flatnonzero(result.nodes == int(named[2])).tolist()

@@ -111,7 +111,7 @@ def with_earlier_keys(hotspots: Mapping[str, NewHotspot], onto: str | None) -> t
         elif kept:
             keys = ", ".join(f"`{key}`" for key in kept)
             notes.append(
-                f"The earlier hotspot '{name}' is not copied. If a new hotspot needs its {keys}, copy that by hand."
+                f"Hotspot '{name}' is not in the new setup. Copy its settings ({keys}) to a new hotspot if needed."
             )
     return places, notes
 
@@ -174,7 +174,7 @@ def _unmeasured_mode_notes(modes: Sequence[Mode]) -> Iterable[str]:
         yield "With no sensor on the specimen, stress is computed from the base motion, and depends on the damping."
     elif unmeasured:
         yield (
-            f"Every sensor is on a nodal line of {', '.join(unmeasured)}, and sees under {NODAL_LINE:.0%} of the peak "
+            f"Every sensor is on a nodal line of {', '.join(unmeasured)}, with under {NODAL_LINE:.0%} of the peak "
             "motion. Such a mode's stress is computed from the base motion, and depends on its frequency and damping."
         )
 
