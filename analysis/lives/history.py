@@ -88,7 +88,7 @@ class History:
         return self._samples > 4 and self._unturned < _MOST_UNTURNED * self._samples
 
     def matrix(self) -> GrowingMatrix:
-        """Return the rainflow matrix in the principal stress direction, with the residue as half cycles."""
+        """Return the rainflow matrix in the direction of greatest variance, with the residue as half cycles."""
         matrix = deepcopy(self._matrix) or GrowingMatrix(0.0)
         matrix.add(self.counters.residue("half").principal()[1])
         return matrix

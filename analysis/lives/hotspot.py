@@ -62,7 +62,7 @@ class HotspotDamage:
     def cycles(self, block: HistoryBlock) -> tuple[np.ndarray, Cycles]:
         """Return a block's rainflow cycles in MPa, and the time at which each closed, for export.
 
-        Only cycles in the principal stress direction are returned, and only if their range reaches the rainflow gate.
+        Only cycles in the direction of greatest variance are returned, if their range reaches the rainflow gate.
         """
         stress, (times, cycles) = self.stress, self._cycles_in(block).principal()
         ranges = abs(stress.scale) * cycles.range
