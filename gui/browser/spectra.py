@@ -130,7 +130,7 @@ class Spectra(QWidget):
         coherence = spectra.coherence[1]
         magnitude = np.abs(spectra.transmissibility[1]) * (response.factor / base.factor if base and response else 1.0)
         sure = np.where(coherence >= _COHERENT, magnitude, np.nan)
-        self.ratio.caption.setText(f"The curve is grey where the coherence is below {_COHERENT:g}")
+        self.ratio.caption.setText(f"Grey where the coherence is below {_COHERENT:g}")
         series = [
             Series("All frequencies", spectra.frequency, magnitude, FAINT),
             Series("High coherence", spectra.frequency, sure, PALETTE[0], bold=True),
