@@ -60,7 +60,7 @@ def test_analyze_reproduces_a_demos_live_lives(shakerlife, assert_same_figures):
 @pytest.mark.skipif(sys.platform != "linux", reason="elsewhere there is always a display")
 def test_with_no_display_the_demo_runs_in_the_terminal_and_leaves_nothing(shakerlife, tmp_path, quick_chassis):
     done = shakerlife("demo", "--speed", 20, "--duration", 5)
-    assert "no display" in done.stderr
+    assert "Running in the terminal" in done.stderr
     assert all(words in done.stdout for words in ("Rainflow", "remaining", "sampling error"))
     assert not list(tmp_path.iterdir())
 
