@@ -23,6 +23,7 @@ from shakerlife.monitor.report.export import export_tables
 from shakerlife.monitor.report.summary import level_grid, summary
 from shakerlife.monitor.runs.demo import simulate
 from shakerlife.monitor.runs.file_run import FileRun
+from shakerlife.monitor.runs.setup_text import setup_text
 from shakerlife.monitor.runs.starting_setup import device_template
 from shakerlife.monitor.setup import parse_setup
 
@@ -133,8 +134,9 @@ def test_nothing_is_promised_after_a_failure(run_of, tmp_path, no_plots):
         assert "±10 %" not in text and "remaining" not in text
 
 
-def test_example_values_are_never_shown_as_the_users(run_of, tmp_path, no_plots):
-    header = "".join(re.findall(r"(?m)^#.*\n", device_template()))
+@pytest.mark.parametrize("template", [device_template(), setup_text("", [], {}, False, True)], ids=["modal", "gauge"])
+def test_example_values_are_never_shown_as_the_users(run_of, tmp_path, no_plots, template):
+    header = "".join(re.findall(r"(?m)^#.*\n", template))
     run = run_of("step-stress", 65, header + STEPS)
     assert seen(run)[0] == ["EXAMPLE VALUES"]
     assert "[example]" in terminal(run)
