@@ -12,14 +12,14 @@ Level = Literal["note", "warning", "alarm"]
 class Kind:
     """A kind of test event, with its severity `level`.
 
-    `marks` is a warning text, if any, that is shown beside each fatigue life computed from the event's channel, mode or
-    hotspot. If the event recurs on the same channel within `patience` seconds, the earlier event is lengthened instead
-    of a new one being logged.
+    `caveat` is a warning text, if any, that flags each fatigue life computed from the event's channel, mode or hotspot.
+    If the event recurs on the same channel within `patience` seconds, the earlier event is lengthened instead of a new
+    one being logged.
     """
 
     level: Level
-    marks: str = ""
-    base_route_only: bool = False  #: Whether `marks` applies only to lives computed from the base accelerometer.
+    caveat: str = ""
+    base_route_only: bool = False  #: Whether `caveat` applies only to lives computed from the base accelerometer.
     patience: float = math.inf
     is_limit: bool = False  #: Whether the event ends a live test.
     is_routine: bool = False  #: Whether every run has this event, so that it is listed only in the run's log.
@@ -68,7 +68,7 @@ KINDS = {
     "out_of_tolerance": Kind("warning", patience=10.0),
     # A method's assumptions are not met
     "undersampled": Kind("warning"),
-    "correction_range": Kind("note"),  # It marks no life: the one estimate concerned has its own caution.
+    "correction_range": Kind("note"),  # It flags no life: the one estimate concerned has its own caution.
     "uncorrected_mean": Kind("warning"),
     "coarse_frf": Kind("warning"),
     # The countdown to failure
@@ -224,7 +224,7 @@ class EventLog:
         return self.detected() + [
             event
             for event in self._reported.values()
-            if event.kind in MARKS or (event.kind in KINDS and KINDS[event.kind].marks)
+            if event.kind in MARKS or (event.kind in KINDS and KINDS[event.kind].caveat)
             if event.time <= now and (event.time >= self._origin or event.kind in _ABOUT_SENSORS)
         ]
 

@@ -80,7 +80,7 @@ def show_base(figure: Figure, events: Sequence[object], unit: Acceleration, more
     }
     sines = [end for stage in stages.values() for sine in stage.sines for end in {sine.low, sine.high}]
     remarks = ["Dotted lines are sine tones"] * bool(sines)
-    remarks += ["Stages that play a recorded signal are not drawn"] * (len(stages) < len(events))
+    remarks += ["Stages that apply a recorded signal are not drawn"] * (len(stages) < len(events))
     remarks += ["Shock pulses are not drawn"] * any(stage.shocks for stage in stages.values())
     figure.caption.setText(". ".join(remarks))
     x, y = replace(LOG_FREQUENCY, including=tuple(sines)), Scale("PSD", pretty(unit.psd), "log", decades=8)

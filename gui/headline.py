@@ -79,8 +79,8 @@ class Headline(QWidget):
         self.life.setToolTip(tip(wording.SAMPLING_ERROR_ONLY))
         time = row(self.clock, self.activity)
         status = column(self.title, self.state, time, STRETCH, self.excitation, spacing=3)
-        figures = row((card(status, ""), 23), (self.life, 29), (self.damage, 22), (self.remaining, 26), spacing=22)
-        inside = column(figures, self.progress, self.reason, spacing=5)
+        results = row((card(status, ""), 23), (self.life, 29), (self.damage, 22), (self.remaining, 26), spacing=22)
+        inside = column(results, self.progress, self.reason, spacing=5)
         inside.setContentsMargins(16, 10, 16, 8)
         self.setLayout(column(card(inside), self.alarm, spacing=6))
 

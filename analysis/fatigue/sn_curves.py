@@ -46,9 +46,9 @@ class SNCurve(ABC):
         """Return the mean damage per cycle, for amplitudes with a generalised gamma distribution.
 
         For each `scale` (MPa), (amplitude / scale) ** power is gamma-distributed with the given `shape`. That family
-        includes the exponential, half-normal, Rayleigh, Weibull and Nakagami distributions. Each smooth piece of the
+        includes the exponential, half-normal, Rayleigh, Weibull and Nakagami distributions. Each segment of the
         S-N curve is integrated by a double-exponential rule (Takahasi and Mori 1974), which converges fast whatever the
-        curve does at the piece's ends.
+        curve does at the segment's ends.
         """
         scale = np.asarray(scale, dtype=float)
         safe, step = np.clip(scale, 1e-300, 1e300)[..., np.newaxis], 0.2
@@ -136,7 +136,7 @@ class PowerLaw(SNCurve):
 
 @dataclass(frozen=True)
 class Segment:
-    """One straight piece of an S-N curve in log-log axes, for amplitudes above `start` MPa.
+    """One straight segment of an S-N curve in log-log axes, for amplitudes above `start` MPa.
 
     It has the slope `k`, and passes through the point (`cycles`, `amplitude`).
     """

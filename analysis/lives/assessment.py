@@ -130,9 +130,9 @@ def _evidence(
     history, counting = stress.history, stress.hotspot.counting
     sampled = spectrum.has_cycles and history.route.misses_peaks and not history.is_turning_points
     faults = [
-        kind.marks
+        kind.caveat
         for name, kind in KINDS.items()
-        if kind.marks and any((name, each) in raised for each in stress.inputs)
+        if kind.caveat and any((name, each) in raised for each in stress.inputs)
         if stress.hotspot.input == "base" or not kind.base_route_only
     ]
     return Evidence(

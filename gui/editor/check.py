@@ -68,10 +68,10 @@ class CheckPanel(QWidget):
         grid, self.meters = QGridLayout(), {}
         grid.setSpacing(14)
         for index, name in enumerate(setup.tables.channels):
-            self.meters[name] = bar, figures, verdict = Bar(), Label("–", "muted"), Label(bold=True)
-            figures.setMinimumWidth(250)
+            self.meters[name] = bar, readout, verdict = Bar(), Label("–", "muted"), Label(bold=True)
+            readout.setMinimumWidth(250)
             verdict.setMinimumWidth(200)
-            for place, widget in enumerate((Label(name), bar, figures, verdict)):
+            for place, widget in enumerate((Label(name), bar, readout, verdict)):
                 grid.addWidget(widget, index, place)
         grid.setColumnMinimumWidth(0, 110)
         grid.setColumnStretch(1, 1)
@@ -128,8 +128,8 @@ class CheckPanel(QWidget):
             self.stop()
 
     def _show_level(self, name: str, level: SignalLevel) -> None:
-        (bar, figures, verdict), unit = self.meters[name], pretty(self._setup.tables.channels[name].unit or "")
-        figures.setText(f"rms {level.rms:.3g} {unit}, peak {level.peak:.3g} {unit}")
+        (bar, readout, verdict), unit = self.meters[name], pretty(self._setup.tables.channels[name].unit or "")
+        readout.setText(f"rms {level.rms:.3g} {unit}, peak {level.peak:.3g} {unit}")
         headroom = math.inf if level.headroom is None else level.headroom
         role = "alarm" if headroom < _CLIPPING else "warning" if headroom < _LOW_HEADROOM else "good"
         bar.fill(1 - headroom / _METER, role)

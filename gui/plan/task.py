@@ -93,10 +93,10 @@ class Task(QWidget):
         """The unit of acceleration that the plan's first test stage uses, such as g."""
         return Acceleration.of(self.plan.get(("stages", 0, "unit")))
 
-    def lay_out(self, figures: QLayout, *under_forms: Part, before: Part = None) -> None:
+    def lay_out(self, results: QLayout, *under_forms: Part, before: Part = None) -> None:
         asking = scrolling(column(self._forms, *under_forms or [STRETCH]))
         asking.setFixedWidth(COLUMN)
-        self.setLayout(row(*[before] * bool(before), asking, (column(self._answer, (figures, 1)), 1)))
+        self.setLayout(row(*[before] * bool(before), asking, (column(self._answer, (results, 1)), 1)))
 
     def activate(self) -> None:
         """Rebuild this tab's forms and recompute its result, since another tab may have changed the plan's settings."""

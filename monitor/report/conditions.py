@@ -26,7 +26,7 @@ _UNTIL_RUN_ENDS = {
     "analysis_fault": "ANALYSIS FAULT",
     "stop_output_fault": "STOP LINE FAULT",
     "low_disk_space": "LOW DISK SPACE",
-    "above_ultimate": "DOUBTFUL",
+    "above_ultimate": "FLAGGED",
 }
 _SILENT, _OVERLOADED = ("dead_channel", "open_sensor"), ("clipping", "overload")
 _NEAR_OVERLOAD = 0.8  # The share of its input range above which a channel is shown as close to overload.
@@ -157,10 +157,10 @@ def _result_conditions(result: Result, display: DisplayOptions) -> Iterator[Cond
         yield Condition("CRACK GROWING", "alarm" if is_close else "warning", text, left.mode)
     caveats = {caveat for hotspot in result.hotspots.values() for caveat in hotspot.best.caveats}
     for event in result.events:
-        marks = KINDS[event.kind].marks if event.kind in KINDS else ""
-        if marks and (marks in caveats or not result.hotspots):
-            text = f"A life is flagged: {marks}." if result.hotspots else event.message
-            yield Condition("DOUBTFUL", "warning", text, event.channel)
+        caveat = KINDS[event.kind].caveat if event.kind in KINDS else ""
+        if caveat and (caveat in caveats or not result.hotspots):
+            text = f"A life is flagged: {caveat}." if result.hotspots else event.message
+            yield Condition("FLAGGED", "warning", text, event.channel)
     is_sweep = result.excitation and result.excitation.kind == "sweep"
     if (not_tracked := untracked(result)) and len(not_tracked) == len(result.modes) and not is_sweep:
         yield from (Condition("NOT TRACKED", "warning", text, name) for name, text in not_tracked.items())

@@ -77,9 +77,9 @@ def main_results(result: Result, name: str, now: float, display: DisplayOptions)
         _caution_after_failure(result),
     )
     life, remaining = _after_failure(failure, result, name) if failure else _before_failure(result, name, display)
-    tag = "example" if example else "doubtful" if flags else ""
+    tag = "example" if example else "flagged" if flags else ""
     # What was counted up to a failure is final, not frozen.
-    short = "frozen" if stopped and not failure else tag or "doubtful" * bool(wording.missing_time(hotspot))
+    short = "frozen" if stopped and not failure else tag or "flagged" * bool(wording.missing_time(hotspot))
     early = "provisional" * hotspot.current_level.provisional
     return MainResults(
         tagged(life, tag if failure else short if stopped else tag or early),
@@ -297,6 +297,6 @@ def _without_life(result: Result, now: float, display: DisplayOptions) -> MainRe
     third = _observed(result.failure) if result.failure else _countdown(result) or third
     cautions = tuple(filter(None, [_frozen_at(result), *not_tracked.values()]))
     if silent := _listed(silent_channels(result, now)):
-        first, second = tagged(first, "frozen"), tagged(second, "doubtful")
+        first, second = tagged(first, "frozen"), tagged(second, "flagged")
         cautions = f"There is no signal from {silent}.", *cautions
     return MainResults(first, second, third, cautions, (display.no_life,))

@@ -83,17 +83,17 @@ def pages(path):
         ("dead-channel", 7, "NO SIGNAL · tip", "provisional"),
         ("clipping", 6, "CLIPPING · tip", "provisional"),
         ("abort", 45, "SHAKER OFF", ""),
-        ("swapped", 10, "DOUBTFUL · tip", "doubtful"),
+        ("swapped", 10, "FLAGGED · tip", "flagged"),
         ("fracture", 55, "RESONANCE LOST", ""),
     ],
 )
-def test_the_worst_condition_is_named_and_marks_the_life(run_of, scenario, seconds, worst, tag):
+def test_the_worst_condition_is_named_and_flags_the_life(run_of, scenario, seconds, worst, tag):
     standing, shown = seen(run_of(scenario, seconds))
     assert (standing[0], shown.life.tag) == (worst, tag)
 
 
 @pytest.mark.parametrize("scenario", ["step-stress", "dwell", "soft-clamp", "ramp-up"])
-def test_a_sound_test_shows_no_condition(run_of, scenario):
+def test_a_clean_test_shows_no_condition(run_of, scenario):
     assert seen(run_of(scenario, 100))[0] == []
 
 
