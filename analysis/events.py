@@ -25,6 +25,7 @@ class Kind:
     is_routine: bool = False  #: Whether every run has this event, so that it is listed only in the run's log.
 
 
+SHAKER_OFF = "Shaker off: test time is paused."
 _CLIPPED = "the signal was clipped, so the true life is shorter"
 KINDS = {
     # The signal

@@ -4,7 +4,7 @@ import math
 from statistics import fmean
 
 from .diagnostics.stage import Diagnostics
-from .events import Event
+from .events import SHAKER_OFF, Event
 from .lives.assessment import statistics
 from .results import Level, Statistics
 from .rig.levels.timeline import Timeline, TimeSegment
@@ -24,9 +24,8 @@ def levels(rig: Rig, timeline: Timeline) -> tuple[Level, ...]:
 
 
 def pauses(timeline: Timeline) -> list[Event]:
-    message = "Shaker off: test time is paused."
     off = [each for each in timeline.segments if each.kind == "off"]
-    return [Event.of(each.start, "shaker_off", message, duration=each.end - each.start) for each in off]
+    return [Event.of(each.start, "shaker_off", SHAKER_OFF, duration=each.end - each.start) for each in off]
 
 
 def base_statistics(rig: Rig, diagnostics: Diagnostics | None, timeline: Timeline) -> Statistics | None:

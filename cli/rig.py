@@ -59,7 +59,7 @@ def devices(
     """List the NI devices and their channels, or check a setup on the devices."""
     from dataclasses import asdict
 
-    from ..daq import list_devices
+    from ..daq.devices import NO_DEVICE, list_devices
 
     if check:
         _check(check, server, try_stop_output, notify, json)
@@ -73,7 +73,7 @@ def devices(
         rows = ((device, ", ".join(device.channels + device.lines)) for device in found)
         console().print(table(["Device", "Channels"], rows))
     else:
-        echo("No NI device was found. Check its cable and power, and that NI MAX shows it.")
+        echo(NO_DEVICE)
 
 
 def _check(path: Path, server: str | None, try_stop_output: bool, notify: list[str] | None, json: bool) -> None:

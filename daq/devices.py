@@ -7,6 +7,8 @@ from typing import Any
 from .driver import Driver
 from .errors import as_device_errors, query_or
 
+NO_DEVICE = "No NI device was found. Check its cable and power, and that NI MAX shows it."
+
 
 @dataclass(frozen=True)
 class Device:

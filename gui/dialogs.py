@@ -12,6 +12,7 @@ from . import settings
 from .widgets import Banner
 
 _REPORTS = {".pdf": "PDF (*.pdf)", ".html": "Web page (*.html)"}
+EXPORT_TABLES = "Export the tables: type a name for a new folder or an .xlsx file"
 _MARKS = {"Decimal point": ".", "Decimal comma": ","}
 
 

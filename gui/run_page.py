@@ -141,9 +141,7 @@ class RunPage(QWidget):
             prepare_run_export(folder)
             export_tables(self.run, folder)
 
-        if folder := dialogs.file_to_write(
-            self, "Export the tables: type a name for a new folder or an .xlsx file", f"{self._stem()}-tables"
-        ):
+        if folder := dialogs.file_to_write(self, dialogs.EXPORT_TABLES, f"{self._stem()}-tables"):
             self._write(folder, lambda: write(folder))
 
     def retire(self) -> Callable[[], None]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..fatigue.sn_curves import Array
 from ..streaming.framing import Framer
+from ..streaming.welch import hann_spectra
 from .oscillator_bank import OscillatorBank, RateChooser, Spread
 from .response_spectra import ResponseSpectra
 
@@ -76,7 +77,7 @@ def occupied_band(blocks: Iterable[np.ndarray], rate: float, low: float, high: f
         if part is None:
             framer = Framer(size, size // 2)
         elif (frames := framer.feed(part[np.newaxis])) is not None:
-            power += (np.abs(np.fft.rfft(frames[0] * np.hanning(size + 1)[:-1])) ** 2).sum(axis=0)
+            power += (np.abs(hann_spectra(frames[0].astype(float), rate)) ** 2).sum(axis=0)
     below = np.cumsum(power * ((frequency >= low) & (frequency <= high)))
     first, last = frequency[np.searchsorted(below, below[-1] * np.array([_OUTSIDE_BAND[0], 1 - _OUTSIDE_BAND[1]]))]
     return (max(first / 1.01, low), min(last * 1.01, high)) if last > _NARROWEST_BAND * first else (low, high)

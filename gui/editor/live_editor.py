@@ -5,7 +5,7 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QLineEdit
 
-from ...daq import Device
+from ...daq.devices import NO_DEVICE, Device
 from ...monitor.runs.hardware import Hardware
 from ...monitor.runs.live_run import new_recording_name
 from ...monitor.runs.practice_scenario import Practice
@@ -90,8 +90,7 @@ class LiveEditor(Editor):
 
         def show_devices(devices: list[Device]) -> None:
             lines = [f"{device}{': ' * bool(device.channels)}{', '.join(device.channels)}" for device in devices]
-            nothing = "No NI device was found. Check its cable and power, and that NI MAX shows it."
-            show("\n".join(lines) or nothing, "", devices)
+            show("\n".join(lines) or NO_DEVICE, "", devices)
 
         hardware, place = self.hardware, self._place
         if self._check_source_is_given():

@@ -41,8 +41,7 @@ class _WithLives(Task):
             self.table.colour(index, len(rows[index]) - 1, colours.accent_ink if recommended else colours.muted)
 
     def _export(self) -> None:
-        title, export = "Export the tables: type a name for a new folder or an .xlsx file", self.result.export
-        self.write(dialogs.file_to_write(self, title, "lives"), export)
+        self.write(dialogs.file_to_write(self, dialogs.EXPORT_TABLES, "lives"), self.result.export)
 
 
 class LifeTask(_WithLives):

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from ...analysis.events import KINDS, MOMENTARY_LIMITS, MOMENTARY_OVERRUN, Event, Level
+from ...analysis.events import KINDS, MOMENTARY_LIMITS, MOMENTARY_OVERRUN, SHAKER_OFF, Event, Level
 from ...analysis.readings import Reading
 from ...analysis.results import Result
 from ...analysis.verdicts import FAILURES
@@ -130,7 +130,7 @@ def _specimen_conditions(result: Result, name: str) -> Iterator[Condition]:
 def _signal_conditions(result: Result, now: float) -> Iterator[Condition]:
     for kind, (word, text) in _WHILE_EVENT_LASTS.items():
         if kind == "gap" and result.shaker == "off":
-            yield Condition("SHAKER OFF", "warning", wording.SHAKER_OFF)
+            yield Condition("SHAKER OFF", "warning", SHAKER_OFF)
         for event in lasting(result, now, kind):
             sentence = event.message if "{}" in text and not event.channel else text.format(event.channel)
             yield Condition(word, event.level, sentence, event.channel)

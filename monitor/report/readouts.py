@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from ...analysis.events import SHAKER_OFF
 from ...analysis.results import Failure, HotspotResult, Result
 from ..runs.run import Snapshot
 from . import labels, wording
@@ -51,7 +52,7 @@ class MainResults:
 
     def paused(self) -> "MainResults":
         """Return the main results with the time remaining tagged as paused, for a test whose shaker is off."""
-        remarks = wording.SHAKER_OFF, *self.remarks
+        remarks = SHAKER_OFF, *self.remarks
         return replace(self, remaining=tagged(self.remaining, self.remaining.tag or "paused"), remarks=remarks)
 
 

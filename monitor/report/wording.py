@@ -27,7 +27,6 @@ if TYPE_CHECKING:
 SAMPLING_ERROR_ONLY = (
     "The 90 % confidence intervals cover only random sampling error, not material scatter or model error."
 )
-SHAKER_OFF = "Shaker off: test time is paused."
 NO_DAMAGE = "no fatigue damage at this level"
 ALL_LEVELS = "These life estimates assume that the sequence of test levels so far repeats until failure."
 LINEAR_SPECIMEN = "This assumes a linear specimen, whose natural frequency and damping are the same at all test levels."

@@ -8,7 +8,7 @@ from ...daq.bridges import Wiring
 from ...daq.inputs import Thermocouple
 from ...recordings.units import celsius_from, parse_unit
 from .section import Invalid, NotNegative, Number, Positive, Section, Text, optional, required
-from .shared_keys import decimal_key
+from .shared_keys import checked_modulus, decimal_key
 
 #: The quantity that a channel with each role measures.
 QUANTITIES = {"base": "acceleration", "response": "acceleration"} | {
@@ -24,7 +24,6 @@ _BRIDGE_KEYS = ("gauge_factor", "gauge_resistance", "excitation", "poisson", "le
 _INPUT_KEYS = ("iepe", "teds", "iepe_current", "coupling", "channel_type")
 _VOLTAGE_KEYS = ("sensitivity", *_INPUT_KEYS)
 DEVICE_KEYS = (*_INPUT_KEYS, *_BRIDGE_KEYS, "bridge", "thermocouple", "input_range")  #: Used only with an NI device.
-_MODULI = 500, 2e6  # MPa, from a soft plastic to above diamond. A value outside this range is in GPa or Pa.
 _ROLES = {"base": "Base (control) acceleration", "response": "Acceleration of the specimen"}
 _WIRINGS = {
     "quarter": "Quarter bridge",
@@ -164,13 +163,7 @@ class ChannelSection(Section):
     @field_validator("modulus")
     @classmethod
     def _in_megapascals(cls, value: float | None) -> float | None:
-        if value is not None and not _MODULI[0] <= value <= _MODULI[1]:
-            raise Invalid(
-                f"{value:g} is not a Young's modulus in MPa",
-                "for steel write 210000",
-                "this is not a plausible Young's modulus; steel has 210000 MPa, or 30500 ksi",
-            )
-        return value
+        return checked_modulus(value)
 
     @model_validator(mode="after")
     def _is_one_kind_of_sensor(self) -> Self:

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from ...analysis.model import Mode
 from ...monitor.setup.section import Invalid, Number, Positive, Section, optional, required
-from ...monitor.setup.shared_keys import damping_key
+from ...monitor.setup.shared_keys import checked_modulus, damping_key
 from .measured import Measurement
 from .specimen import (
     NODAL_LINE,
@@ -32,7 +32,7 @@ MATERIALS = {
 }
 _HIGHEST = 10000.0  # Hz, twice a shaker's highest frequency. Higher modes contribute only their static stress.
 _MOST_MODES = 30
-_MODULI, _DENSITIES = (500, 2e6), (100, 25000)  # Plausible ranges in MPa and kg/m³. Other values mean a wrong unit.
+_DENSITIES = 100, 25000  # The plausible range in kg/m³. Other values mean a wrong unit.
 _SLENDER, _NARROW = 15, 3  # The least length / thickness, and length / width, for which beam theory is accurate.
 Millimetres = Annotated[Positive, Field(ge=1e-3, le=1e5)]
 NotNegative = Annotated[Number, Field(ge=0, le=1e9)]
@@ -64,12 +64,7 @@ class Beam(Section):
     def _is_consistent(self) -> Self:
         if not (self.material or self.modulus and self.density):
             raise Invalid(f"give a material ({', '.join(MATERIALS)}), or both modulus and density")
-        if self.modulus and not _MODULI[0] <= self.modulus <= _MODULI[1]:
-            raise Invalid(
-                f"{self.modulus:g} is not a Young's modulus in MPa",
-                "for steel write 210000",
-                "the value is not a Young's modulus; steel has 210000 MPa, or 30500 ksi",
-            )
+        checked_modulus(self.modulus)
         if self.density and not _DENSITIES[0] <= self.density <= _DENSITIES[1]:
             raise Invalid(f"{self.density:g} is not a density in kg/m³", "for steel write 7850")
         if self.notch_at >= self.length or (self.sensor_at or 0) > self.length:
