@@ -296,7 +296,7 @@ class Result:
         return [*self.hotspots, *bare]
 
     def of_specimen(self, name: str) -> "Result":
-        """Return the result as it would be with only this specimen on the shaker."""
+        """Return the result as it would be with only the specimen `name` on the shaker."""
         specimen = self.specimens[name]
         own = {name, *specimen.names}
         others = set(self.specimens).union(*(each.names for each in self.specimens.values())) - own

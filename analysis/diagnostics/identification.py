@@ -25,6 +25,7 @@ _DRIFT_LINES = 3  # This many of the lowest FFT lines are skipped, because they 
 _FIT_BAND, _FEWEST_BINS = 0.2, 12  # A pole's fit covers ±20 % of its frequency, and at least ±12 bins.
 _START_STEP, _START_DAMPINGS = 0.002, (0.002, 0.01, 0.04)  # A fit's starting grid: relative frequency step, dampings.
 _CONVERGED, _MOST_STEPS = 1e-3, 30  # A fit has converged when its step is under this many half bandwidths.
+_CORE_WIDTH, _CORE_STEPS = 3, 4  # A fit is judged near its peak: within ±3 half bandwidths, and at least ±4 bins.
 _STRONG_LINE = 10.0  # An FFT line above this multiple of the mean power is a sine, and gets less weight in a fit.
 # A fit omits its transient term if that term makes the gain's variance 100 times larger, and reduces the misfit by
 # under 10 noise variances. This happens when a shock near the start of the segment resembles the transient.
@@ -211,7 +212,7 @@ def _fit(lines: _Lines, centre: float) -> _Fit | None:
         if not (f[1, 0] < pole.real < f[-2, 0] and pole.imag < _MOST_DAMPING * pole.real):
             return None
         if change < _CONVERGED * pole.imag:
-            core = np.abs(lines.frequency - pole.real) <= max(3 * pole.imag, 4 * step * centre)
+            core = np.abs(lines.frequency - pole.real) <= max(_CORE_WIDTH * pole.imag, _CORE_STEPS * step * centre)
             noise = max(misfit[core].sum() / lines.count[core].sum(), misfit.sum() / max(lines.count.sum() - 7, 1))
             explained = 1 - misfit[core].sum() / (solve(slow)[1][core].sum() + 1e-300)
             plain, worse, least = solve([forced, *slow])

@@ -24,9 +24,8 @@ _HIDDEN_TOP = 2.0  # A peak interpolated between two frequency lines is limited 
 _CLEAR_OF_SCATTER, _PROMINENCE = 7.0, (1.12, 4.0)
 _SCATTER_POINTS = 101  # The points of a curve from which its local scatter is estimated, to about 15 %.
 _FEWEST_CUT_OFF = 6  # Points needed to fit a peak at an end of a curve: twice the parabola's three coefficients.
-_FITTED_SHARE = (
-    0.7  # The share of a peak's height above its valley, in dB, that is fitted. Below, the next mode counts.
-)
+_FITTED_SHARE = 0.7  # The share of a peak's height in dB that is fitted. Nearer to the valley, the next mode counts.
+_HALF_POWER = math.log(2) / 2  # The fall in ln |T| from a peak to its half-power points: 3 dB.
 
 
 @dataclass(frozen=True)
@@ -87,7 +86,7 @@ def half_power_resonances(
     # With nothing beyond the ends, a peak that the end of the curve cuts off is found too.
     tops, about = find_peaks(np.pad(level, 1, constant_values=-np.inf), math.log(lowest), prominence=needed)
     for top, prominence in zip(tops - 1, about["prominences"], strict=True):
-        low = np.flatnonzero(level < level[top] - min(math.log(2) / 2, _FITTED_SHARE * prominence))
+        low = np.flatnonzero(level < level[top] - min(_HALF_POWER, _FITTED_SHARE * prominence))
         near = slice(low[low < top].max(initial=0), low[low > top].min(initial=len(level)) + 1)
         x, y = (frequency[near] / frequency[top]) ** 2 - 1, (magnitude[top] / magnitude[near]) ** 2
         a, b, c = np.polyfit(x, y, 2, w=1 / y) if len(np.unique(x)) > 2 else (0, 0, 0)

@@ -14,6 +14,7 @@ _LEAST_COHERENCE = 0.2  # FFT lines with a lower coherence are ignored: they may
 _PEAK_WIDTH, _LEAKAGE = 0.1, 2  # A resonance's motion is summed over ±10 % of its frequency, plus 2 FFT lines.
 _REPORTED = 1.02  # An unlisted resonance is reported if it multiplies the damage by this. The estimate errs low.
 _WELL_BELOW = 0.6  # A resonance below this fraction of the first listed mode's frequency must be another mode.
+_QUASI_STATIC = 0.5  # Below this fraction of the first mode's frequency, stress follows the base's acceleration.
 _FLANK = 1.5  # The in-phase transmissibility that both flanks of a resonance exceed, and a reversed sensor does not.
 # The range of measured over listed frequency in which a peak is still the listed mode: if cracked, and if mistyped.
 _MOVED, _MISTYPED = (0.7, 1.25), (0.5, 2.0)
@@ -53,7 +54,7 @@ def unlisted_resonances(
     # Below the first mode stress is quasi-static. Its displacement is converted to velocity at the mode's frequency.
     first, at = min(modes, key=lambda mode: mode.frequency), np.maximum(f, f[1])
     static = base * (first.participation * first.shape.get(name, 1 / first.participation) / first.frequency) ** 2
-    velocity = np.where(f > first.frequency / 2, relative / at**2, static)
+    velocity = np.where(f > _QUASI_STATIC * first.frequency, relative / at**2, static)
     reaches = {line: int(_PEAK_WIDTH * line) + _LEAKAGE for line in unlisted}
     spans = [slice(*np.clip([line - reach, line + reach + 1], *peaks[line])) for line, reach in reaches.items()]
     for span in spans:

@@ -31,6 +31,7 @@ SWEEP_SECONDS = 10.0  #: The time over which a change of drive frequency is meas
 # In `SWEEP_SECONDS`, a fixed sine's frequency changes by less than the first fraction, and a resonance dwell's by less
 # than the second. Between the two, only the specimen's response can tell a slow sweep from a dwell.
 _FIXED_CHANGE, _DWELL_CHANGE = 0.002, 0.04
+_MOST_BACKDATED = 3 * SWEEP_SECONDS  # Seconds by which the end of a sweep may be backdated, once it is detected.
 _TURN_HYSTERESIS = 0.005  # The fraction by which a sweep's frequency must come back to count as a reversal.
 _SHORTEST_PASS = 2.5  # Seconds. A shorter pass is only a one-way sweep's jump back to its start.
 _FFT_BATCH = 4  # The number of frames that the FFT transforms at once, with SIMD vectors.
@@ -249,7 +250,7 @@ class ExcitationClassifier:
         since = frame.time
         for earlier in reversed(self._frames):
             moved = abs(earlier.frequency / frame.frequency - 1) > _TURN_HYSTERESIS
-            if moved or frame.time - earlier.time > 3 * SWEEP_SECONDS:
+            if moved or frame.time - earlier.time > _MOST_BACKDATED:
                 break
             since = earlier.time
         return since

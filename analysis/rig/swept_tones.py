@@ -36,6 +36,8 @@ _MOST_SKIPPED = 3  # The most frames stored between two classified frames. More 
 _CLOSE_SEARCH = 64  # Frames after a new tone or a rise in level, in which sweeps are searched for often.
 _IDLE_INTERVAL = 256  # Frames between searches for a sweep while the spectrum shows no change.
 _SWEEP_TIMEOUT = 64  # Frames with no ridge, beyond one track's length, after which a sweep has ended.
+_EARLIEST_RIDGE = 1 / 3  # The share of a ridge that may lie before the change of spectrum that began its sweep.
+_MOST_SPEED_UP = 2.0  # A ridge that is further ahead than this multiple of the known speed allows is another tone.
 _JITTER = 6.0  # Cells by which a ridge's position may vary between two searches.
 
 
@@ -185,7 +187,7 @@ class SweptTones:
         if not self.is_sweeping:
             self.pass_ends.clear()
             # The sweep began with the last change of the spectrum only if the ridge reaches back to about that time.
-            if -1 / 3 < (ridge.start - self._changed_at) / (ridge.end - ridge.start) < 1:
+            if -_EARLIEST_RIDGE < (ridge.start - self._changed_at) / (ridge.end - ridge.start) < 1:
                 self.pass_ends.append(self._changed_at)
             self._rearmost = ridge
         elif ridge.direction != direction or (advance < -_JITTER and 0 < covered < -advance):
@@ -193,6 +195,6 @@ class SweptTones:
             self._rearmost, self._turned_at = ridge, self._count - sum(time >= ridge.start for time in self._times)
         elif covered <= 0:
             self._rearmost = ridge
-        elif advance < 2 * speed * (ridge.end - known.end) + _JITTER:
+        elif advance < _MOST_SPEED_UP * speed * (ridge.end - known.end) + _JITTER:
             self._rearmost = known._replace(end=ridge.end, last=ridge.last)
         self._latest = ridge

@@ -15,6 +15,8 @@ from .temperatures import Temperatures
 PERSISTENCE, PERSISTENT_FRAMES = 2.5, 3  #: The seconds, and the frames, for which a frequency change must last.
 SIGNIFICANCE = 4.0  #: Standard errors that a frequency change must exceed.
 CONFIRMING_SHARE = 0.25  #: The share of the drop limit that a single frame must show to count towards an alarm.
+CONFIRMING_ERRORS = 2.0  #: Such a frame may fall short of the limit by this many standard errors, as noise allows.
+QUIET_SHARE = 0.5  #: Frames may be skipped under this share of the drop limit, since no alarm is near.
 RECOVERY_SHARE = 0.5  #: The frequency has recovered if its drop is under this share of the drop limit.
 RECOVERY_LEVEL = 3.0  #: No recovery counts this many dB below the level at the alarm, since a crack may close there.
 RISE_FRAMES = 4  #: A rise in frequency is sudden if it comes within this many frames.
@@ -59,7 +61,7 @@ class DropWatch:
     @property
     def is_quiet(self) -> bool:
         """Whether the natural frequency is steady and far from its failure limit, so that FFT frames may be skipped."""
-        return abs(self.filter.drop) < self._limit / 2 and not self._pending and not self.countdown.is_falling
+        return abs(self.filter.drop) < QUIET_SHARE * self._limit and not self._pending and not self.countdown.is_falling
 
     def add(self, seen: FrameEstimate) -> bool:
         """Add one FFT frame's fit of the mode. Return whether it measured the drop in natural frequency."""
@@ -154,6 +156,6 @@ class DropWatch:
         if self.failed_level is not None:
             is_back = max(drop, alone) + error < RECOVERY_SHARE * self._limit
             return "frequency_back" if is_back and level > self.failed_level - RECOVERY_LEVEL else ""
-        if drop > least and alone > max(CONFIRMING_SHARE * self._limit, self._limit - 2 * error):
+        if drop > least and alone > max(CONFIRMING_SHARE * self._limit, self._limit - CONFIRMING_ERRORS * error):
             return "frequency_drop"
         return "frequency_rise" if min(self._last_drops[0], 0) - drop > max(least, DEFAULT_LIMIT) else ""

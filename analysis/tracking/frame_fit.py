@@ -13,6 +13,7 @@ import numpy as np
 from ..streaming.compiled import brief_kernel
 
 _LEAST_PEAK = 0.2  # A resonance peak must be at least this many times the smooth background, or it is only curvature.
+_OVER_NOISE = 2.0  # The power that a resonance explains must be this many times the residual, or it is only noise.
 
 
 @brief_kernel
@@ -71,7 +72,7 @@ def free_fit(
     noise = unexplained / max(independent - 3, 2) / 2
     # Some pole fits any response, so the peak must stand out from both the smooth term b and the residual noise.
     stands_out = abs(gain) / (2 * abs(pole.imag)) > _LEAST_PEAK * abs(gram[2, 5] + 2 * gram[3, 5] * offset)
-    stands_out = stands_out and abs(gain / 2) ** 2 * shaking > 2 * unexplained and moving > 1e-100
+    stands_out = stands_out and abs(gain / 2) ** 2 * shaking > _OVER_NOISE * unexplained and moving > 1e-100
     error = np.sqrt(noise * abs(spread)) if stands_out else np.inf
     return pole, error, gain, 2 * np.sqrt(noise * abs(gram[1, 1].real)), amplitude
 

@@ -33,6 +33,7 @@ _DOMINANT = 0.05  # A sine dominates a spectrum if the other lines have under th
 _SINE_LINES = 6  # Spectral lines on each side of a dominant sine that are fitted.
 _LEAKAGE = 0.01  # A peak with under this share of a frame's power may be only the leakage of a sine elsewhere.
 _FLOOR = 1e-3  # Background noise with this share of a sine's power is enough to identify the mode.
+_KEPT_FLOOR = _FLOOR / 10  # Noise that is already in use may fall to this share, so that the method does not flicker.
 _FLOOR_FRAMES, _FLOOR_ON, _FLOOR_OFF = 4, 0.8, 0.3  # Noise under a sine is used if 80 % of 4 frames fit; until 30 %.
 # Whether a fit is accepted.
 _ROUGH = 0.005  # The largest relative frequency error of an accepted fit. A short frame is allowed ¼ line.
@@ -44,6 +45,8 @@ _SURE_GAIN, _ROUGH_GAIN = 0.05, 0.25  # The largest relative gain errors: to mea
 _WORSE, _NEGLIGIBLE = 2.0, 0.02
 _EXPLAINED = 0.1  # The tracked mode explains a frame if its misfit is no more than this gain error would cause.
 _LEAST_GAIN = 0.2  # A fit with under this share of the known gain is not of this mode.
+_LEAST_ROUGH_GAIN = 0.5  # The same share for a fit whose own gain is uncertain, and so is weaker evidence.
+_NEGATIVE_ERRORS = 3  # Standard errors by which noise may push a light damping below zero.
 _FEWEST_LINES = 12  # The fewest searched spectral lines per mode with which a frame can measure the gain.
 _PAIRING_FREQUENCY, _PAIRING_GAIN = 0.02, 0.5  # The scales of relative difference when poles are matched to modes.
 _CLEAR_LAG, _FAR_STIFFNESS = 0.06, 0.2  # The gain's sign is clear beyond this lag (rad), or with r² this far from 1.
@@ -139,7 +142,7 @@ class FrameEstimator:
         is_wide = rest > _FLOOR if stays else spread > max(_FIXED_SPREAD * self._spacing, damping)
         fitted = self._fit(frame, modal, mode, width, spread) if self._is_long and (is_wide or not drive) else None
         if drive:
-            has_floor = stays and (rest > _FLOOR / 10 if self._on_floor else bool(fitted))
+            has_floor = stays and (rest > _KEPT_FLOOR if self._on_floor else bool(fitted))
             self._floor += (has_floor - self._floor) / _FLOOR_FRAMES
             self._on_floor = self._floor > (_FLOOR_OFF if self._on_floor else _FLOOR_ON)
             drive, fitted = (None, fitted) if self._on_floor else (drive, None)
@@ -194,7 +197,8 @@ class FrameEstimator:
             return None
         # A ring-down, or the flank of a mode outside the excited band, is fitted as a mode with a small gain.
         is_sure = found.gain_error < _SURE_GAIN * abs(found.gain)
-        if abs(found.gain) < known * (_LEAST_GAIN * (self._gain.size.weight >= ESTABLISHED) if is_sure else 0.5):
+        least_share = _LEAST_GAIN * (self._gain.size.weight >= ESTABLISHED) if is_sure else _LEAST_ROUGH_GAIN
+        if abs(found.gain) < known * least_share:
             return None
         size, damping, sign = abs(found.pole), found.pole.imag / abs(found.pole), math.copysign(1, found.gain.real)
         lead = cmath.phase(sign * found.gain)  # A sensor's time lead rotates the gain, and reduces it by the decay.
@@ -280,4 +284,4 @@ def _is_resonance(fit: Pole, ratio: np.ndarray) -> bool:
     """
     size, is_inside = abs(fit.pole), bool(ratio[2] < fit.pole.real < ratio[-3])
     is_sure = fit.error < _ROUGH * size and fit.gain_error < _ROUGH_GAIN * abs(fit.gain)
-    return is_inside and is_sure and -3 * fit.error < fit.pole.imag < _MOST_DAMPING * size
+    return is_inside and is_sure and -_NEGATIVE_ERRORS * fit.error < fit.pole.imag < _MOST_DAMPING * size

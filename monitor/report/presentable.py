@@ -63,15 +63,15 @@ class Presentable:
         raise NotImplementedError
 
     def table(self, name: str) -> Columns:
-        """Return the table that `--export` writes as NAME.csv, as a dict with one array for each heading."""
+        """Return the table that `--export` writes as `name`.csv, as a dict with one array for each heading."""
         return Columns.of(*chosen("table", name, self.tables()))
 
     def plot(self, name: str) -> "Figure":
-        """Return a plot as a new matplotlib figure, to restyle or save."""
+        """Return the plot `name` as a new matplotlib figure, to restyle or save."""
         return displayable(chosen("plot", name, self.plotters())())
 
     def export(self, path: str | Path) -> None:
-        """Write all tables as CSV files in a folder, or as one workbook if the name ends in .xlsx."""
+        """Write all tables as CSV files in the folder `path`, or as one workbook if `path` ends in .xlsx."""
         write_tables(Path(path), self.tables())
 
     def report(self) -> Report:

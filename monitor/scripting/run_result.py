@@ -57,7 +57,7 @@ class RunResult(Presentable, Result):
         return result_tables(self, self.origin.display)
 
     def plot(self, name: str, of: str | None = None) -> "Figure":
-        """Return one of the report's plots as a new matplotlib figure, to restyle or save.
+        """Return the report's plot `name` as a new matplotlib figure, to restyle or save.
 
         `of` names a hotspot, a mode or a specimen. By default the plot is of the most damaged hotspot.
         """

@@ -69,7 +69,7 @@ class Problem(NamedTuple):
 
 
 class SetupError(ValueError):
-    """A setup or schedule is wrong. Each of its `problems` has the `key`, the `problem` and the `remedy`."""
+    """The setup or schedule `name` is wrong. Each of its `problems` has the `key`, the `problem` and the `remedy`."""
 
     def __init__(self, name: str, problems: Sequence[Problem]) -> None:
         self.name, self.problems = name, list(problems)

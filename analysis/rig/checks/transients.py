@@ -13,7 +13,8 @@ from ...streaming.linear_prediction import error_filter, errors, interpolation
 
 _SIGNIFICANT = 4.0  # A spike's area is significant if the low-passed signal exceeds its noise by this factor.
 _HARDEST_IMPACT = 5.0  # A zero-area peak of up to this many times the vibration's peak may be an impact or a rattle.
-_SHARPEST = 4  # Samples. Real motion, behind an anti-alias filter, is seldom narrower at a quarter of its height.
+_SHARPEST, _WIDTH_AT = 4, 0.25  # Behind an anti-alias filter, real motion is seldom under 4 samples wide at ¼ height.
+_SMALLEST_PEAK = 2 * ACTIVE  # m/s². A smaller transient may be sensor noise, and is not examined.
 _OUTSTANDING, _FAR_OUTSTANDING = 3, 6  # Ratios of a peak to the rms before it: to be examined, and to exceed any noise.
 _ORDER, _UNPREDICTED = 16, 5  # The linear predictor's order; and the error, over its usual one, that marks a spike.
 # The noise added before the predictor is fitted, as shares of the rms and of the peak. Without it the predictor would
@@ -66,7 +67,7 @@ class TransientJudge:
         """Return the sensor fault that caused a transient in channel `rows[suspect]`, or None if it was real motion."""
         rows = rows - rows[:, : self._near.start].mean(axis=1, keepdims=True)
         usual, peaks = rows[:, : self._near.start].std(axis=1), np.abs(rows[:, self._near]).max(axis=1)
-        is_small = peaks[suspect] < max(_OUTSTANDING * usual[suspect], 2 * ACTIVE)
+        is_small = peaks[suspect] < max(_OUTSTANDING * usual[suspect], _SMALLEST_PEAK)
         if is_small or self._is_plainly_real(rows, suspect, usual, peaks):
             return None
         predictors = list(map(self._predictor, rows, np.maximum(_NOISE_OF_RMS * usual, _NOISE_OF_PEAK * peaks)))
@@ -80,9 +81,9 @@ class TransientJudge:
             if is_gauge or area < max(_SIGNIFICANT * noise, _ONE_SIDED * self._slow(np.abs(error).sum(axis=0), 0)):
                 # With no significant area, a fault must be sharper than real motion. It must also be unlike an impact,
                 # which is small, or leaves a low-frequency area when it is removed.
-                wide = np.count_nonzero(np.abs(error[1]) > 0.25 * np.abs(error[1]).max()) > max(self._stride, _SHARPEST)
                 like_a_shock = peaks[0] < _FAR_OUTSTANDING * usual[1] or np.count_nonzero(error[0]) > _WIDEST_IN_BASE
                 crest, height = np.abs(repaired[self._near]).max(), np.abs(error[1]).max()
+                wide = np.count_nonzero(np.abs(error[1]) > _WIDTH_AT * height) > max(self._stride, _SHARPEST)
                 impact = height < _HARDEST_IMPACT * crest or (area > noise and left > _LEFT_OF_AREA * area)
                 if not (wide or ((is_gauge or like_a_shock) if error[0].any() else impact and not is_gauge)):
                     return Fault(error, exact=True)

@@ -11,6 +11,7 @@ from ..excitation import Frame
 from .pauses import FLOOR
 from .timeline import Timeline, TimeSegment
 
+_FAINTEST_BASE = 2 * FLOOR  # m/s² rms. A fainter base is too close to rest to be driving anything.
 _LEAST_RESPONSE = 0.1  # The least rms of a driven channel, as a share of its rms at the highest excitation level.
 _NEAR_A_MODE = 0.05  # With no response channel, a sine within this fraction of a mode's frequency is taken to drive it.
 
@@ -45,7 +46,7 @@ class FaintSines:
 
     def _excites(self, quiet: TimeSegment, highest: TimeSegment) -> bool:
         """Whether the specimen vibrates in the second half of a seeming pause (`quiet`), when free decay is over."""
-        if quiet.rms <= 2 * FLOOR:
+        if quiet.rms <= _FAINTEST_BASE:
             return False
         middle = (quiet.start + quiet.end) / 2
         if not self._columns:

@@ -31,7 +31,9 @@ from .steps import (
 from .timeline import Timeline, TimeSegment
 
 _BLOCK_SECONDS, _BLOCK_CYCLES = 0.25, 8  # The shortest block, in seconds and in cycles of the slowest mode.
-_REVIEW_EVERY = 16  # Blocks between updates of a new level's mean and start. For an old level it is 4 times as many.
+_NEW_LEVEL = KEPT // 2  # Blocks up to which a level is new, so that it may still be joined to the level before it.
+_REVIEW_NEW, _REVIEW_OLD = 16, 64  # Blocks between updates of a level's mean and start. An old level changes little.
+_SLOW_RAMP = 2 * BRIEF  # Blocks. A shorter level with a trend was only part of a slow ramp.
 _SETTLING = 6.3  # Decay times in which a mode's free vibration falls to 0.2 %.
 _SINE_RANGE = 0.1  # In ln power. If the blocks' powers vary by less than this, the excitation is a sine.
 _LONGEST_KNOCK = 4  # Blocks. Shorter vibration after a pause may be only a knock on the rig.
@@ -42,7 +44,7 @@ def _is_review_due(length: int) -> bool:
 
     `length` is the level's duration so far, in blocks of 0.25 s.
     """
-    return length % (_REVIEW_EVERY if length <= KEPT // 2 else 4 * _REVIEW_EVERY) == 0
+    return length % (_REVIEW_NEW if length <= _NEW_LEVEL else _REVIEW_OLD) == 0
 
 
 class LevelFinder:
@@ -197,7 +199,7 @@ class LevelFinder:
         segments.update_highest_level()
         own = segments.since(first)[: max(step - 1 - first, 0)]
         is_unconfirmed = len(own) < STATIONARY - 1  # Some of the blocks that confirmed the level lie after the step.
-        if level.stationary and (is_unconfirmed or (len(own) < 2 * BRIEF and has_trend(own))):
+        if level.stationary and (is_unconfirmed or (len(own) < _SLOW_RAMP and has_trend(own))):
             level.make_ramp()
         segments.open("ramp", max(step - 1, level.first))  # The step may have begun in the previous block.
 
@@ -206,7 +208,7 @@ class LevelFinder:
         segments = self._segments
         length = segments.count - level.first
         segments.update_highest_level()
-        if length <= KEPT // 2:
+        if length <= _NEW_LEVEL:
             join_levels(segments)
         if level is not segments.drafts[-1] or self._pauses.quiet:
             return

@@ -12,6 +12,7 @@ _JOINED_STEP = 0.75 * SMALLEST_STEP  # In ln power. Being below `SMALLEST_STEP`,
 # new stationary level needs fewer at first, so that a real step shows quickly.
 _SIGNIFICANT_NEW, _SIGNIFICANT_STATIONARY, _SIGNIFICANT_UNSTEADY = 2.5, 4.0, 3.5
 _BURSTS_BEGAN = 4.0  # A rise by this factor in the variance of the block powers is a new level, even at the same rms.
+_QUICK_RAMPS = 3 * PAUSE  # Blocks. Brief levels with less ramping than this between them were set in real steps.
 _WANDERING = 4  # This many brief levels that alternately rise and fall are one modulated level.
 
 
@@ -48,7 +49,7 @@ def _is_wandering(segments: Segmentation, found: list[int]) -> bool:
     rises = np.diff([segments.power(i) for i in found]) > 0
     lengths = [segments.length(i) for i in found]
     between = segments.drafts[found[-1]].first - segments.drafts[found[0]].first - sum(lengths[:-1])
-    stepped = all(segments.drafts[i].stationary for i in found) and between < min(3 * PAUSE, sum(lengths[:-1]) / 2)
+    stepped = all(segments.drafts[i].stationary for i in found) and between < min(_QUICK_RAMPS, sum(lengths[:-1]) / 2)
     return bool(np.diff(rises).all()) and max(lengths) < BRIEF and not stepped
 
 

@@ -14,6 +14,7 @@ _LONGEST_GAP = 1200  # The most blocks between two shocks of one series: five mi
 _RUN_DOWN_STEP = 48  # Blocks. A shorter, falling level just before a pause is part of the ramp down.
 _LONGER_THAN_A_GAP = 3  # A pause must last this many times the longest gap between the shocks so far.
 _FLAT_FLOOR = 4  # The greatest ratio of power between the quarters of a pause, which is only noise.
+_SURE_PAUSE = 2 * UNSTEADY  # Blocks. So long a quiet time is a pause, even if its noise floor is not flat.
 _LIKE_SHOCKS = 10  # The greatest ratio of energy between two shocks of one series.
 
 
@@ -72,7 +73,7 @@ class Pauses:
             return
         # A modulated load also passes through zero, but only a pause stays at a constant noise floor.
         floor = segments.since(segments.count - PAUSE).reshape(4, -1).sum(axis=1)
-        if floor.max() <= _FLAT_FLOOR * floor.min() or self.quiet >= 2 * UNSTEADY:
+        if floor.max() <= _FLAT_FLOOR * floor.min() or self.quiet >= _SURE_PAUSE:
             if self.active > PAUSE or segments.state == "level":
                 segments.update_highest_level()
             while segments.drafts and segments.drafts[-1].first >= self._pause.first:

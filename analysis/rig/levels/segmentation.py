@@ -15,6 +15,7 @@ PAUSE = 8  #: The least length of a pause or a level, in blocks.
 BRIEF = 80  #: Blocks. Shorter levels may be only the fluctuations of a modulated load.
 REACH = 200  #: The most blocks by which a change of level may be backdated.
 KEPT = 2048  #: The number of latest blocks whose powers are stored.
+_SHORTEST_RAMP = 4  # Blocks. A straight line through fewer fits too well by chance.
 _MOST_SEGMENTS = 3000  # When there are more, some old and short segments are merged, to bound the memory.
 _MERGED = 16  # The number of old segments that are merged at a time.
 _BLEND_STEP = 0.5  # dB within which merged levels count as one.
@@ -126,7 +127,7 @@ class Segmentation:
             return False
         powers = self.since(max(draft.first, self.count - REACH))
         powers = powers[: len(powers) - (self.count - (stop or self.count))]
-        return not (draft.shock and len(self.drafts) > 1) and (len(powers) < 4 or not is_ramp(powers))
+        return not (draft.shock and len(self.drafts) > 1) and (len(powers) < _SHORTEST_RAMP or not is_ramp(powers))
 
     def close_ramp(self, stop: int | None = None) -> None:
         """Reclassify the ramp that ends at block `stop` as a test level, if the test has no steady level there.

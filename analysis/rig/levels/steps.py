@@ -16,8 +16,11 @@ _RARITY, _FEW_BATCHES, _HEAVY_TAIL = 10.0, 80.0, 10.0
 _FEWEST_BATCHES, _MOST_BATCHES = 24, 256  # The range of the number of batches for a batch-means variance.
 _LONGEST_BATCH = 12  # Blocks: about 3 s, which is longer than most bursts.
 _HIGHEST_CORRELATION = 0.95  # The cap on the correlation of adjacent batches. It keeps the AR(1) correction finite.
+_CORRELATED = 2.0  # Standard errors, each 1/√batches, above which the correlation of adjacent batches is not chance.
 _SINE_RANGE, _NOISE_SCATTER = 0.03, 0.35  # In ln power: the greatest range under a sine, and σ under steady noise.
 _NO_TREND, _TREND = 8, 16  # F ratios of a linear trend: below the first for a level, above the second for a ramp.
+_INDEPENDENT = 3.0  # Standard errors within which von Neumann's ratio must be that of independent blocks.
+_UNSTEADY_VARIANCE = 0.5 * SMALLEST_STEP**2  # In (ln power)². A level that scatters less than this is not unsteady.
 _RAMP_SHARE = 0.7  # In a ramp, a straight line explains at least this share of the variance of the log powers.
 _OUTLIER = 3.0  # A block more than this many standard deviations from a level's power is probably not part of it.
 # A level's first blocks are a ramp if they are below its later blocks by this ln power, and this many standard errors.
@@ -40,7 +43,7 @@ def _batch_variance(powers: np.ndarray, batch: int, stationary: bool) -> tuple[f
     correlation = min(products / (squares + _TINY), _HIGHEST_CORRELATION)
     if stationary:
         squares -= max(products, 0.0)
-    elif correlation > 2 / math.sqrt(count):
+    elif correlation > _CORRELATED / math.sqrt(count):
         squares *= (1 + correlation) / (1 - correlation)
     return batch * squares / max(count - 1, 1), count
 
@@ -115,7 +118,7 @@ def is_stationary(powers: np.ndarray) -> bool:
     """Whether the base's successive mean squares are steady: nearly equal (a sine) or independent (random)."""
     logs, explained = _trend(powers)
     noise = float(np.mean(np.diff(logs) ** 2)) / 2
-    free = explained < _NO_TREND * noise and logs @ logs < (len(logs) + 3 * np.sqrt(len(logs))) * noise
+    free = explained < _NO_TREND * noise and logs @ logs < (len(logs) + _INDEPENDENT * np.sqrt(len(logs))) * noise
     return bool(np.ptp(logs) < _SINE_RANGE or (free and noise < _NOISE_SCATTER**2))
 
 
@@ -135,9 +138,7 @@ def has_trend(powers: np.ndarray) -> bool:
 def is_unsteady(powers: np.ndarray) -> bool:
     """Whether the base's successive mean squares vary widely with no trend, as under bursts or shocks."""
     logs, explained = _trend(powers)
-    return bool(
-        explained < _RAMP_SHARE * (logs @ logs) and logs @ logs - explained > 0.5 * SMALLEST_STEP**2 * len(logs)
-    )
+    return bool(explained < _RAMP_SHARE * (logs @ logs) and logs @ logs - explained > _UNSTEADY_VARIANCE * len(logs))
 
 
 def stationary_since(powers: np.ndarray, tail: int) -> int:
