@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-Level = Literal["note", "warning", "alarm"]
+Severity = Literal["note", "warning", "alarm"]
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Kind:
     one being logged.
     """
 
-    level: Level
+    level: Severity
     caveat: str = ""
     base_route_only: bool = False  #: Whether `caveat` applies only to lives computed from the base accelerometer.
     patience: float = math.inf
@@ -144,7 +144,7 @@ class Event:
     time: float
     kind: str
     message: str
-    level: Level = "warning"
+    level: Severity = "warning"
     channel: str = ""
     duration: float = 0.0
     clock: str | None = None  #: ISO 8601 wall-clock time, for events from the device, the run or the operator.

@@ -39,7 +39,7 @@ _MOST_SAMPLES = 2**21  # The most samples processed at once. Larger blocks are s
 _Output = TypeVar("_Output", Tracked, GroupStress)
 
 
-class Step(NamedTuple, Generic[_Output]):
+class StageOutput(NamedTuple, Generic[_Output]):
     """The data passed between two stages of the analysis: blocks of checked samples, and any time limit events.
 
     Each block comes with the previous stage's output, by specimen and then by group of modes.
@@ -110,7 +110,7 @@ class Analysis:
         for step in self.track(block):
             self.count(self.compute_stress(step))
 
-    def track(self, block: ArrayLike) -> Iterator[Step[Tracked]]:
+    def track(self, block: ArrayLike) -> Iterator[StageOutput[Tracked]]:
         """Check the signals and track the modes: the first of the three steps in analysing a block of samples.
 
         `track`, `compute_stress` and `count` may run on different threads, if each gets its input in time order.
@@ -126,15 +126,15 @@ class Analysis:
             yield self._tracked(*self.rig.process(samples[:count]))
             samples = samples[count:]
 
-    def compute_stress(self, step: Step[Tracked]) -> Step[GroupStress]:
+    def compute_stress(self, step: StageOutput[Tracked]) -> StageOutput[GroupStress]:
         """Filter the samples into stress with the tracked modes: the second of three steps in analysing a block."""
         blocks = [
             (block, {name: each.compute_stress(block, tracked[name]) for name, each in self.specimens.items()})
             for block, tracked in step.blocks
         ]
-        return Step(blocks, step.events)
+        return StageOutput(blocks, step.events)
 
-    def count(self, step: Step[GroupStress]) -> None:
+    def count(self, step: StageOutput[GroupStress]) -> None:
         """Add up the fatigue damage and log the events: the last of the three steps in analysing a block."""
         for block, stress in step.blocks:
             self.log.add(block.events)
@@ -157,9 +157,9 @@ class Analysis:
         ended.flush()
         return ended
 
-    def _tracked(self, blocks: list[RigBlock], events: list[Event]) -> Step[Tracked]:
+    def _tracked(self, blocks: list[RigBlock], events: list[Event]) -> StageOutput[Tracked]:
         specimens = self.specimens.items()
-        return Step([(block, {name: each.track(block) for name, each in specimens}) for block in blocks], events)
+        return StageOutput([(block, {name: each.track(block) for name, each in specimens}) for block in blocks], events)
 
     def _apply_marks(self) -> int:
         """Apply the operator's events that are now due. Return the number of frames until the next such event."""

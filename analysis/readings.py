@@ -12,7 +12,7 @@ _OVERLOAD = 1e30  # A larger sample is a device's code for an overload.
 
 
 @dataclass(frozen=True)
-class Reading:
+class ChannelReading:
     """A channel's rms and peak about its mean, in m/s² or MPa, over the latest `seconds`.
 
     Both are None if there are no samples. `used` is the fraction of the channel's measuring range that the signal
@@ -50,22 +50,22 @@ class DamageShares:
         return amplitude, 1 - float(np.interp(amplitude, self.amplitude_edges, cycles))
 
 
-def channels(source: ViewSource) -> list[Reading]:
+def channels(source: ViewSource) -> list[ChannelReading]:
     """Return the recent rms and peak of every channel of the test, or the temperature for a thermometer."""
     found, rig = [], source.rig
     for sensor, row in zip(rig.model.sensors, rig.recent.samples(), strict=False):
         seconds, row = len(row) / rig.rate, row[np.abs(row) < _OVERLOAD]
         if not len(row):
-            found.append(Reading(sensor.name, sensor.role, seconds))
+            found.append(ChannelReading(sensor.name, sensor.role, seconds))
             continue
         if sensor.role == "temperature":
             celsius = sensor.factor * float(row.mean(dtype=float)) + sensor.offset
-            found.append(Reading(sensor.name, sensor.role, seconds, temperature=celsius))
+            found.append(ChannelReading(sensor.name, sensor.role, seconds, temperature=celsius))
             continue
         mean, low, high, size = float(row.mean(dtype=float)), float(row.min()), float(row.max()), abs(sensor.factor)
         rms, peak = size * float(row.std(dtype=float)), size * max(high - mean, mean - low)
         used = max(high, -low) / sensor.range if sensor.range else None
-        found.append(Reading(sensor.name, sensor.role, seconds, rms, peak, used))
+        found.append(ChannelReading(sensor.name, sensor.role, seconds, rms, peak, used))
     return found
 
 

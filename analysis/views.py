@@ -15,7 +15,7 @@ from .fatigue.cycle_matrix import CycleMatrix
 from .lives.assessment import shortest_batch
 from .lives.hotspot import HotspotDamage
 from .lives.hotspot_stress import HotspotStress
-from .lives.series import Series
+from .lives.series import DamageSeries
 from .readings import channels, damage_shares
 from .results import ModeResult
 from .rig.levels.timeline import Timeline
@@ -142,10 +142,10 @@ def convergence(source: ViewSource) -> dict[str, Convergence]:
         return {}
     damage = source.damage
     stress, timeline = damage.stress, source.timeline
-    batch, clock = shortest_batch(stress.spectrum()), Series.of(stress.history.moments.accumulator, timeline)
+    batch, clock = shortest_batch(stress.spectrum()), DamageSeries.of(stress.history.moments.accumulator, timeline)
     counted = np.cumsum(clock.durations) / stress.history.rate
 
-    def curve(name: str, series: Series, time: np.ndarray, rate: np.ndarray) -> Convergence:
+    def curve(name: str, series: DamageSeries, time: np.ndarray, rate: np.ndarray) -> Convergence:
         if not len(time):
             return Convergence(*[np.empty(0)] * 5)
         life = stress.hotspot.critical_damage / np.where(rate > 0, rate, np.nan)
@@ -161,7 +161,7 @@ def convergence(source: ViewSource) -> dict[str, Convergence]:
 
 
 def _factors_over_time(
-    damage: HotspotDamage, name: str, series: Series, batch: float, time: np.ndarray
+    damage: HotspotDamage, name: str, series: DamageSeries, batch: float, time: np.ndarray
 ) -> list[np.ndarray]:
     """Return the lower and upper confidence bounds of a damage rate at each `time`, each divided by that rate.
 

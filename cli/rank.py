@@ -13,7 +13,7 @@ from .output import echo, print_result
 _SCALE = "Factor from the stress table's values to MPa per metre of modal displacement; 1000 for MPa per mm."
 
 
-class Route(StrEnum):
+class RouteChoice(StrEnum):
     response = "response"
     base = "base"
 
@@ -43,7 +43,7 @@ def rank(
         ),
     ] = None,
     input: Annotated[
-        Route | None,
+        RouteChoice | None,
         typer.Option(
             "--input",
             help="Compute stress from the base accelerometer or the response sensors (the default, if there are any).",

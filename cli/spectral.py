@@ -10,7 +10,7 @@ from . import options
 from .output import print_result
 
 
-class Reading(StrEnum):
+class PsdTableChoice(StrEnum):
     dense = "dense"
     breakpoints = "breakpoints"
 
@@ -36,7 +36,7 @@ def psd(
     column: Annotated[str | None, typer.Option(metavar="NAME", help="Which of the file's PSDs to use.")] = None,
     unit: Annotated[str | None, typer.Option(metavar="TEXT", help="The PSD's unit, such as ksi^2/Hz.")] = None,
     read: Annotated[
-        Reading | None,
+        PsdTableChoice | None,
         typer.Option(help="Whether the PSD's rows are spectral lines or log-log breakpoints; guessed by default."),
     ] = None,
     split: Annotated[

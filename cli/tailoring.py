@@ -89,11 +89,11 @@ def spectra(
 ) -> None:
     """Calculate the fatigue damage spectrum, extreme response spectrum and shock response spectrum."""
     from ..planning.picture_files import check_picture_path, save_picture
-    from ..planning.response_spectra import Input, overlay, spectra_figure, spectra_table
+    from ..planning.response_spectra import SpectraInput, overlay, spectra_figure, spectra_table
     from ..recordings.table_export import prepare_export, write_tables
 
     wanted = None if frequencies is None else _frequencies(frequencies)
-    inputs = [Input(file, channel, unit, sample_rate, decimal, duration) for file in files]
+    inputs = [SpectraInput(file, channel, unit, sample_rate, decimal, duration) for file in files]
     if plot:
         check_picture_path(plot)
     if export:

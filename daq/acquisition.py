@@ -13,7 +13,7 @@ import numpy as np
 from .corrections import Corrector, with_bridges_checked, with_delays
 from .driver import Driver
 from .errors import OVERFLOWS, TIMEOUT, WATCHDOG_EXPIRED, DeviceError, as_device_errors
-from .granting import Finding, Granted, grant
+from .granting import DeviceWarning, Granted, grant
 from .inputs import Input, physical_name
 from .modules import SETTLING
 from .task import InputTask
@@ -66,7 +66,7 @@ class Acquisition:
         self.sample_rate = self._asked_rate = sample_rate
         self.settling = self._asked_settling = settling
         self.granted: list[Granted] = []
-        self.findings: list[Finding] = []
+        self.findings: list[DeviceWarning] = []
         self.flags: list[tuple[str, str]] = []
         self.device = self.task_name = ""
         self.trouble: str | None = None
@@ -102,7 +102,7 @@ class Acquisition:
                 f"The device cannot sample at {self._asked_rate:g} Hz and runs at {self.sample_rate:g} Hz, "
                 "which is the rate recorded and analysed."
             )
-            self.findings.insert(0, Finding("coerced_rate", message))
+            self.findings.insert(0, DeviceWarning("coerced_rate", message))
 
     def close(self) -> None:
         self._task = None

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .granting import Finding, Granted
+from .granting import DeviceWarning, Granted
 from .task import InputTask
 
 _SHUNT_TOLERANCE = 0.03  # The relative error of a shunt calibration above which the operator is warned.
@@ -13,7 +13,7 @@ _MOST_IMBALANCE = 0.5  # A reading at rest above this share of a bridge's range 
 _LEAST_RANGE = 0.01  # The least share of a bridge's range that is assumed to remain after zeroing.
 
 
-def with_delays(task: InputTask, granted: Sequence[Granted], findings: list[Finding]) -> list[Granted]:
+def with_delays(task: InputTask, granted: Sequence[Granted], findings: list[DeviceWarning]) -> list[Granted]:
     """Return the channels, each with the delay of its NI module's anti-alias filter filled in.
 
     The delay is taken from the first source that gives one: the setup, the driver, or the module's data sheet.
@@ -30,12 +30,12 @@ def with_delays(task: InputTask, granted: Sequence[Granted], findings: list[Find
             "phase, which changes the stress. Give each channel its `filter_delay`, the data sheet's input delay, "
             "or 0 on a device that removes the delay itself."
         )
-        findings.append(Finding("device_setting", message))
+        findings.append(DeviceWarning("device_setting", message))
         return [replace(each, input=replace(each.input, filter_delay=0.0)) for each in result]
     return result
 
 
-def with_bridges_checked(task: InputTask, granted: Sequence[Granted], findings: list[Finding]) -> list[Granted]:
+def with_bridges_checked(task: InputTask, granted: Sequence[Granted], findings: list[DeviceWarning]) -> list[Granted]:
     """Measure each strain bridge's zero offset, check its shunt calibration, and return the updated channels.
 
     Any warnings are appended to `findings`.
@@ -57,13 +57,13 @@ def with_bridges_checked(task: InputTask, granted: Sequence[Granted], findings: 
                 f"The bridge of '{name}' is out of balance by {abs(resting[index]) / each.range:.0%} of its range. "
                 "Check the gauge's wires, and that `bridge` and `gauge_resistance` in the setup match the gauge."
             )
-            findings.append(Finding("device_setting", message, name))
+            findings.append(DeviceWarning("device_setting", message, name))
         if ratio is not None and abs(ratio - 1) > _SHUNT_TOLERANCE:
             message = (
                 f"Shunt calibration of '{name}' reads {ratio:.3g} times the expected value, so strain may be wrong. "
                 "Check the shunt's wires, and `gauge_resistance`, `lead_resistance` and `shunt` in the setup."
             )
-            findings.append(Finding("shunt_check", message, name))
+            findings.append(DeviceWarning("shunt_check", message, name))
     return result
 
 

@@ -19,7 +19,7 @@ _TEDS_TOLERANCE = 0.03  # The relative difference between the TEDS's and the set
 
 
 @dataclass(frozen=True)
-class Finding:
+class DeviceWarning:
     """A warning for the operator about the device or a channel. `kind` is the kind of event that it is logged as."""
 
     kind: str
@@ -59,7 +59,7 @@ class Granted:
         return facts | {"iepe_current": 1000 * (channel.current or 0), "coupling": channel.coupling}
 
 
-def grant(driver: Driver, inputs: Sequence[Input]) -> tuple[list[Granted], list[Finding]]:
+def grant(driver: Driver, inputs: Sequence[Input]) -> tuple[list[Granted], list[DeviceWarning]]:
     """Return each input with settings that its NI module accepts, and any warnings. Raises `DeviceError`."""
     connected = {describe(handle): handle for handle in driver.system().devices}
     devices = [device_of(channel, list(connected)) for channel in inputs]
@@ -76,7 +76,7 @@ def grant(driver: Driver, inputs: Sequence[Input]) -> tuple[list[Granted], list[
         complete, teds = _voltage_input(channel, module), None
         if channel.powered and not complete.powered:
             message = f"{device} cannot power '{channel.name}'. With an external conditioner, set `iepe = false`."
-            findings.append(Finding("device_setting", message, channel.name))
+            findings.append(DeviceWarning("device_setting", message, channel.name))
         if channel.teds or (channel.teds is None and complete.powered):
             sockets = connected[device].ai_physical_chans
             socket = next(each for each in sockets if each.name.lower() == physical_name(channel.source))
@@ -91,7 +91,7 @@ def grant(driver: Driver, inputs: Sequence[Input]) -> tuple[list[Granted], list[
                 f"{device} has no known anti-alias filter, so vibration above half the sample rate would alias to "
                 "low frequencies and give false stress. Filter the signals first, or use a module such as the NI 9234."
             )
-            findings.append(Finding("no_anti_alias", message, device.name))
+            findings.append(DeviceWarning("no_anti_alias", message, device.name))
     return granted, findings
 
 
@@ -168,7 +168,7 @@ def _thermocouple(channel: Input, module: Module) -> Granted:
     return Granted(channel, module, (THERMOCOUPLE_SPAN[1] - offset) / factor)
 
 
-def _with_teds(channel: Input, teds: Teds | None, findings: list[Finding]) -> Input:
+def _with_teds(channel: Input, teds: Teds | None, findings: list[DeviceWarning]) -> Input:
     """Fill in a channel's missing settings from its sensor's data chip (TEDS). Warn if it contradicts the setup."""
     stated = teds.sensitivity * channel.unit_in_g if teds and teds.sensitivity and channel.unit_in_g else None
     if channel.teds and not (teds and (stated or channel.sensitivity)):
@@ -189,7 +189,7 @@ def _with_teds(channel: Input, teds: Teds | None, findings: list[Finding]) -> In
         message = (
             f"The TEDS of '{channel.name}' gives {'; '.join(differences)}. The setup's value is used: check the cables."
         )
-        findings.append(Finding("teds_mismatch", message, channel.name))
+        findings.append(DeviceWarning("teds_mismatch", message, channel.name))
     return replace(channel, sensitivity=channel.sensitivity or stated, serial=channel.serial or teds.serial)
 
 

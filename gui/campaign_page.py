@@ -10,7 +10,7 @@ from ..monitor.campaign import Campaign, CampaignTest, charts, comparison
 from ..monitor.report import wording
 from ..monitor.report.charts import INK, Series
 from .views.chart import ChartStack
-from .views.tables import Table
+from .views.tables import TableWidget
 from .widgets import STRETCH, Choice, Label, button, card, column, page_layout, page_title, row
 
 _MOST_SHOWN = 3  # The most Weibull fits, and the most notes, that fit under the table.
@@ -28,7 +28,7 @@ class CampaignPage(QWidget):
         curves = (True, False) if fit else (False,)
         self.curve = Choice((f"With {comparison.curve_name(fitted)}", fitted) for fitted in curves)
         self._has_files = campaign.life_unit == "s"
-        self.table = Table()
+        self.table = TableWidget()
         self.replay = button("Replay this test", self._replay, "primary", "Open the selected test's recording")
         self.chart = ChartStack()
         fits = (each.text for each in comparison.fit_texts(campaign, _MOST_SHOWN))

@@ -4,7 +4,7 @@ from PySide6.QtWidgets import QDialog, QLineEdit, QPlainTextEdit, QWidget
 
 from ..monitor.report.laboratory import load_preferences, preferences_file
 from . import dialogs
-from .editor.fields import PathField, Row
+from .editor.fields import FormRow, PathField
 from .widgets import STRETCH, button, column, row
 
 
@@ -14,8 +14,8 @@ class LaboratoryDialog(QDialog):
         self.setWindowTitle("Laboratory details")
         self._kept = load_preferences()
         self.laboratory, self.logo = QPlainTextEdit(self._kept.laboratory), QLineEdit(self._kept.logo)
-        name = Row("Name and address", self.laboratory, width=360)
-        logo = Row("Logo", PathField(self.logo, "Logo"), width=360)
+        name = FormRow("Name and address", self.laboratory, width=360)
+        logo = FormRow("Logo", PathField(self.logo, "Logo"), width=360)
         buttons = row(STRETCH, button("Cancel", self.reject), button("Save", self.save, "primary"))
         self.setLayout(column(name, logo, buttons, spacing=10, margin=14))
 

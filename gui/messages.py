@@ -12,7 +12,7 @@ from ..monitor.setup.section import KeyInfo, Section, keys_at
 from ..monitor.setup.stage import SineSection
 from ..monitor.setup.tables import SetupFile
 
-Table = Mapping[str, KeyInfo]
+KeyTable = Mapping[str, KeyInfo]
 
 #: The window's name for each command and option that is not a key of a setup.
 _NAMES = {
@@ -32,7 +32,7 @@ _NAMES = {
 }
 
 
-def plain(text: str, table: Table | None = None) -> str:
+def plain(text: str, table: KeyTable | None = None) -> str:
     """Return a message with each backticked setup key, option or command replaced by its label in the window."""
     parts = text.split("`")
     if len(parts) % 2 == 0:  # A backtick without a partner is part of the user's own text, such as a file name.
@@ -40,7 +40,7 @@ def plain(text: str, table: Table | None = None) -> str:
     return "".join(_label(part, table or {}) if index % 2 else part for index, part in enumerate(parts))
 
 
-def sentence(problem: Problem, table: Table | None = None) -> str:
+def sentence(problem: Problem, table: KeyTable | None = None) -> str:
     """Return an input error and its remedy as a sentence, to show next to the input field."""
     text = plain(problem.in_form or problem.text, table)
     is_symbol = text[1:2] == " " and not text.startswith("a ")  # A symbol, such as the slope k, keeps its case.
@@ -61,7 +61,7 @@ def located(problem: Problem, model: type[Section] = SetupFile) -> str:
     )
 
 
-def _label(code: str, table: Table) -> str:
+def _label(code: str, table: KeyTable) -> str:
     """Return the window's label for a command, an option, a setup key, or a setting such as `role = "base"`."""
     first, second, *_ = *code.split(), "", ""
     if name := _NAMES.get(first) or _NAMES.get(f"{first} {second}"):
@@ -75,6 +75,6 @@ def _label(code: str, table: Table) -> str:
 
 
 @cache
-def _setup_tables() -> list[Table]:
+def _setup_tables() -> list[KeyTable]:
     places = [place for name in SetupFile.model_fields for place in ((name,), (name, "NAME"))]
     return [keys_at(SetupFile), *(keys_at(SetupFile, place) for place in places), keys_at(SineSection)]

@@ -7,14 +7,14 @@ from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QWidget
 
 from ..monitor import report
-from ..monitor.qualification.plan import TITLES, Step
+from ..monitor.qualification.plan import TITLES, PlanStep
 from ..monitor.qualification.qualifying import ABOUT_DAMAGE, Qualification, qualify
 from ..monitor.report import wording
 from ..monitor.report.wording import signed_percent
 from . import dialogs, theme
 from .jobs import Jobs
 from .messages import plain
-from .views.tables import Table
+from .views.tables import TableWidget
 from .widgets import (
     STRETCH,
     Label,
@@ -36,7 +36,7 @@ _VERBS = {"to do": "Start", "unfinished": "Continue"}
 class QualificationPage(QWidget):
     """The page that shows a qualification plan's progress. With a `demo_speed`, the test steps are simulated."""
 
-    step_wanted = Signal(object)  #: The `Step` of the plan that the user wants to record or continue.
+    step_wanted = Signal(object)  #: The `PlanStep` of the plan that the user wants to record or continue.
     replay_wanted = Signal(object)
     wrote = Signal(object)
     left = Signal()
@@ -46,9 +46,9 @@ class QualificationPage(QWidget):
         super().__init__()
         self.path, self._jobs, self.demo_speed = path, jobs, demo_speed
         self.result: Qualification | None = None
-        self.steps, self.verdict = Table("Axis", "Step", "File", "State", "Result"), Label(size=2.4, bold=True)
+        self.steps, self.verdict = TableWidget("Axis", "Step", "File", "State", "Result"), Label(size=2.4, bold=True)
         self.left_to_do, self.reasons = Label(size=1.2, wrap=True), Label(wrap=True)
-        self.damage, self.reliability = Table(), Label(wrap=True)
+        self.damage, self.reliability = TableWidget(), Label(wrap=True)
         self._damage_card = card(column(self.damage, Label(ABOUT_DAMAGE, "muted", wrap=True), margin=10))
         self.next = button("Start the next test step", self._start_next, "primary")
         self.replay = button("Replay", self._replay, hint="Open the recording of the selected step")
@@ -123,7 +123,7 @@ class QualificationPage(QWidget):
             self._jobs.add(lambda: report.write_report(result, path), lambda _: self.wrote.emit(path), receiver=self)
 
 
-def _outcome(result: Qualification, step: Step) -> str:
+def _outcome(result: Qualification, step: PlanStep) -> str:
     axis = result.axes[step.axis]
     if step.stage == "run":
         applied = axis.run and axis.run.result.reference

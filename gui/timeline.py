@@ -20,7 +20,7 @@ _MARGIN = 8  # Empty pixels at each end of the timeline.
 _NEAR = 6  # Pixels within which the pointer is on an event, and within which a drag is still a click.
 
 
-class Timeline(QWidget):
+class TimelineBar(QWidget):
     """The timeline of a replay. A click goes to that time, and a drag selects a time span."""
 
     sought = Signal(float)

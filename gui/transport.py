@@ -9,7 +9,7 @@ from ..analysis.events import MARKS
 from ..monitor.report import wording
 from ..monitor.runs.file_run import FileRun
 from ..monitor.runs.run import Snapshot, State
-from .timeline import Timeline
+from .timeline import TimelineBar
 from .widgets import STRETCH, Bar, Choice, Label, button, card, column, row
 
 END = 1e12  #: A time past the end of any file, in seconds.
@@ -27,7 +27,7 @@ class Transport(QFrame):
     def __init__(self, run: FileRun) -> None:
         super().__init__()
         self.setProperty("role", "card")
-        self.run, self.timeline = run, Timeline()
+        self.run, self.timeline = run, TimelineBar()
         self.survey: FileRun | None = None
         self._overview, self._cancelled = Snapshot(), False
         self.play = button("Pause", self.toggle, "primary", "Play or pause (Space)")

@@ -27,7 +27,7 @@ from .runs_window import RunsWindow
 from .start_page import StartPage
 
 if TYPE_CHECKING:
-    from ..monitor.qualification.plan import Step
+    from ..monitor.qualification.plan import PlanStep
     from .browser.page import Browser
     from .campaign_page import CampaignPage
     from .help import Manual
@@ -112,7 +112,7 @@ class Window(RunsWindow):
         """Open a qualification test plan. With `demo_speed`, simulate its steps at that multiple of real time."""
         from .qualification_page import QualificationPage
 
-        def replay(step: "Step") -> None:
+        def replay(step: "PlanStep") -> None:
             if page.result:
                 self._replay(FileRun(step.last_part, page.result.plan.setup_for(step)))
 
@@ -318,7 +318,7 @@ class Window(RunsWindow):
             self._close("editor", "page", "browser")
             self._show_page(origin)
 
-    def _start_step(self, step: "Step") -> None:
+    def _start_step(self, step: "PlanStep") -> None:
         from ..monitor.qualification.demo import demo_run
 
         assert self.qualification and self.qualification.result

@@ -29,13 +29,13 @@ from .chassis import (
     TIMEOUT,
     UNSUPPORTED,
     WHILE_RUNNING,
-    Channel,
     Chassis,
     DriverError,
     Gauge,
-    Task,
+    SimulatedTask,
+    TaskChannel,
 )
-from .modules import Module
+from .modules import SimulatedModule
 from .scenario import UNITS
 from .stock import THERMOCOUPLE
 
@@ -63,12 +63,12 @@ class Calls:
         self.lock = threading.Condition()  #: Held during each call.
         self._numbers = itertools.count()
 
-    def _task(self, request: Any) -> Task:
+    def _task(self, request: Any) -> SimulatedTask:
         if request.task.name not in self.chassis.tasks:
             raise DriverError(INVALID_TASK, "The task does not exist.")
         return self.chassis.tasks[request.task.name]
 
-    def _channels(self, request: Any) -> list[Channel]:
+    def _channels(self, request: Any) -> list[TaskChannel]:
         return [channel for channel in self._task(request).channels if request.channel in ("", channel.source)]
 
     def GetSystemInfoAttributeUInt32(self, request: Any) -> dict:
@@ -79,7 +79,7 @@ class Calls:
 
     def _describe(self, request: Any) -> dict:
         name = self.chassis.device(request.device_name)
-        module = Module(self.chassis.product, couplings=()) if name == CHASSIS else self.chassis.modules[name]
+        module = SimulatedModule(self.chassis.product, couplings=()) if name == CHASSIS else self.chassis.modules[name]
         span = [-module.range, module.range]
         return _attribute(
             request,
@@ -117,7 +117,7 @@ class Calls:
     def CreateTask(self, request: Any) -> dict:
         name = request.session_name or f"_unnamedTask<{next(self._numbers)}>"
         new = name not in self.chassis.tasks
-        self.chassis.tasks.setdefault(name, Task())
+        self.chassis.tasks.setdefault(name, SimulatedTask())
         return {"task": {"name": name}, "new_session_initialized": new}
 
     def CreateWatchdogTimerTaskEx(self, request: Any) -> dict:
@@ -127,7 +127,7 @@ class Calls:
         return created
 
     def CfgWatchdogDOExpirStates(self, request: Any) -> None:
-        watchdog, line = self._task(request).watchdog, Task()
+        watchdog, line = self._task(request).watchdog, SimulatedTask()
         if not watchdog or list(request.expir_state_array) not in ([Level.LOW.value], [Level.HIGH.value]):
             raise DriverError(INVALID_VALUE, "The virtual chassis's watchdog sets one line at a time, high or low.")
         self.chassis.add_line(line, request.channel_names)
@@ -180,7 +180,7 @@ class Calls:
         factor, zero = _FROM_CELSIUS[request.units_raw]
         self._add(request, "thermocouple", factor * 1000 / THERMOCOUPLE.sensitivity).zero = zero
 
-    def _add(self, request: Any, kind: str, units_per_volt: float, current: float = 0.0) -> Channel:
+    def _add(self, request: Any, kind: str, units_per_volt: float, current: float = 0.0) -> TaskChannel:
         limit, task = max(-request.min_val, request.max_val), self._task(request)
         return self.chassis.add_channel(task, request.physical_channel, units_per_volt, limit, current, kind)
 

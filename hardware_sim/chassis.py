@@ -7,7 +7,7 @@ from typing import get_args
 
 import numpy as np
 
-from .modules import NI_9234, NI_9401, QUARTER_BRIDGE, Module, slots
+from .modules import NI_9234, NI_9401, QUARTER_BRIDGE, SimulatedModule, slots
 from .sample_buffer import SampleBuffer
 from .scenario import DeviceFault, Scenario, Sensor
 
@@ -46,9 +46,9 @@ class Gauge:
 
 
 @dataclass
-class Channel:
+class TaskChannel:
     source: str
-    module: Module
+    module: SimulatedModule
     sensor_index: int | None  # Index in the scenario's sensors; None if no sensor is connected.
     units_per_volt: float
     limit: float  # the largest value asked for, in V or V/V
@@ -60,17 +60,17 @@ class Channel:
 
 
 @dataclass
-class Watchdog:
+class SimulatedWatchdog:
     timeout: float  # s
     levels: dict[str, bool] = field(default_factory=dict)  # Each digital line's level once the watchdog expires.
     deadline: float = math.inf  # on the monotonic clock
 
 
 @dataclass
-class Task:
-    channels: list[Channel] = field(default_factory=list)
+class SimulatedTask:
+    channels: list[TaskChannel] = field(default_factory=list)
     line: str | None = None  # The output line, if this is a digital task.
-    watchdog: Watchdog | None = None  # The timer, if this is a watchdog task.
+    watchdog: SimulatedWatchdog | None = None  # The timer, if this is a watchdog task.
     rate: float = 1000.0
     buffer: int = 100_000
     error: DriverError | None = None  # The error that ended the acquisition.
@@ -85,16 +85,16 @@ class Chassis:
     """
 
     def __init__(self, scenario: Scenario, seed: int, speed: float) -> None:
-        self.tasks: dict[str, Task] = {}
+        self.tasks: dict[str, SimulatedTask] = {}
         self.modules = {f"{CHASSIS}Mod{slot + 1}": module for slot, module in enumerate(slots(scenario))}
         if scenario.stop_line:
             self.modules.setdefault(scenario.stop_line.partition("/")[0], NI_9401)
         self._scenario, self._seed, self._speed = scenario, seed, speed
         self._samples = SampleBuffer(scenario, seed, self._rate(slots(scenario), scenario.sample_rate), speed)
-        self._running: Task | None = None
-        self._line_owners: dict[str, Task] = {}
+        self._running: SimulatedTask | None = None
+        self._line_owners: dict[str, SimulatedTask] = {}
         self._high: set[str] = set()
-        self._armed: Watchdog | None = None
+        self._armed: SimulatedWatchdog | None = None
         self._expired = False
         self.product = scenario.chassis
         faults = (fault for fault in scenario.faults if fault.kind in get_args(DeviceFault))
@@ -126,14 +126,14 @@ class Chassis:
         self._power_up_state()
         self._line_owners = {}
 
-    def new_watchdog(self, device: str, timeout: float) -> Watchdog:
+    def new_watchdog(self, device: str, timeout: float) -> SimulatedWatchdog:
         if self.device(device) != CHASSIS or self.product not in _WITH_WATCHDOG:
             raise DriverError(NO_WATCHDOG, f"{device} has no watchdog timer.")
         if not 0 < timeout <= _LONGEST_WATCHDOG:
             raise DriverError(WATCHDOG_TIMEOUT, f"A watchdog's timeout is at most {_LONGEST_WATCHDOG:g} s.")
-        return Watchdog(timeout)
+        return SimulatedWatchdog(timeout)
 
-    def reset_timer(self, task: Task) -> None:
+    def reset_timer(self, task: SimulatedTask) -> None:
         self._check_works()
         if not task.watchdog or task.watchdog is not self._armed:
             raise DriverError(NOT_RUNNING, "The task is not a running watchdog task. Start the watchdog first.")
@@ -165,8 +165,14 @@ class Chassis:
         return self._scenario.sensors[sensor_index]
 
     def add_channel(
-        self, task: Task, source: str, units_per_volt: float, limit: float, current: float, kind: str = "voltage"
-    ) -> Channel:
+        self,
+        task: SimulatedTask,
+        source: str,
+        units_per_volt: float,
+        limit: float,
+        current: float,
+        kind: str = "voltage",
+    ) -> TaskChannel:
         """Add an analogue input channel to a simulated NI-DAQmx task, with AC coupling if the module supports it.
 
         `limit` is the input range, in the channel's unit. `current` is the sensor's excitation current, in amperes.
@@ -178,16 +184,16 @@ class Chassis:
             raise DriverError(CHANNEL_TWICE, f"{source} is already in the task.")
         limit, ac_coupled = limit / units_per_volt, "AC" in module.couplings
         task.channels.append(
-            Channel(source, module, sensor_index, units_per_volt, limit, current, ac_coupled, current > 0)
+            TaskChannel(source, module, sensor_index, units_per_volt, limit, current, ac_coupled, current > 0)
         )
         return task.channels[-1]
 
-    def add_line(self, task: Task, line: str) -> None:
+    def add_line(self, task: SimulatedTask, line: str) -> None:
         if not any(_same(line, each) for each in self.lines(self.device(line.lstrip("/").partition("/")[0]))):
             raise DriverError(UNKNOWN_CHANNEL, f"There is no line {line}.")
         task.line = line.lstrip("/").lower()
 
-    def verify(self, task: Task) -> float:
+    def verify(self, task: SimulatedTask) -> float:
         """Check the task's settings, and return its actual sample rate in Hz."""
         if not task.channels:
             raise DriverError(NO_CHANNELS, "The task has no channels.")
@@ -200,7 +206,7 @@ class Chassis:
                 raise DriverError(INVALID_VALUE, f"{channel.source}: {problem}.")
         return self._rate(modules, task.rate)
 
-    def start(self, task: Task) -> None:
+    def start(self, task: SimulatedTask) -> None:
         self._check_works()
         if task.watchdog:
             if self._running or self._line_owners or self._armed:
@@ -220,7 +226,7 @@ class Chassis:
         self._samples.start(task.buffer)
         self._running, task.error, task.stalled = task, None, False
 
-    def stop(self, task: Task) -> None:
+    def stop(self, task: SimulatedTask) -> None:
         self._line_owners = {line: owner for line, owner in self._line_owners.items() if owner is not task}
         if task.watchdog is self._armed:
             self._armed = None
@@ -229,21 +235,21 @@ class Chassis:
             if not (task.error or task.stalled):
                 self._samples.stop()
 
-    def runs(self, task: Task) -> bool:
+    def runs(self, task: SimulatedTask) -> bool:
         return task is self._running
 
-    def write(self, task: Task, high: bool) -> None:
+    def write(self, task: SimulatedTask, high: bool) -> None:
         if not task.line:
             raise DriverError(NO_CHANNELS, "The task has no digital output.")
         self.start(task)
         self._set_line(task.line, high)
 
-    def is_high(self, task: Task) -> bool:
+    def is_high(self, task: SimulatedTask) -> bool:
         if self.has_fault("unplug"):
             raise DriverError(UNREACHABLE, "The device cannot be reached.")
         return task.line in self._high
 
-    def available(self, task: Task) -> int:
+    def available(self, task: SimulatedTask) -> int:
         """Return the number of samples per channel that an input task can read now."""
         if task.error:
             raise task.error
@@ -258,7 +264,7 @@ class Chassis:
             raise task.error
         return int(min(frames, self._to_next_fault()))
 
-    def read(self, task: Task, frames: int) -> np.ndarray:
+    def read(self, task: SimulatedTask, frames: int) -> np.ndarray:
         """Read `frames` samples from each channel, which must already be in the simulated device's buffer.
 
         The array has one row per channel, in that channel's unit.
@@ -272,7 +278,7 @@ class Chassis:
                 row[:] = row * channel.units_per_volt + channel.zero
         return rows
 
-    def open_sensors(self, task: Task) -> list[str]:
+    def open_sensors(self, task: SimulatedTask) -> list[str]:
         """Return the IEPE-powered channels whose cable is broken or not connected."""
         if not any(channel.module.flags_open_sensors for channel in task.channels):
             raise DriverError(UNSUPPORTED, "No module in the task detects an open current loop.")
@@ -287,7 +293,7 @@ class Chassis:
             and (c.sensor_index is None or sensors[c.sensor_index].name in off)
         ]
 
-    def _strain(self, volts: np.ndarray, channel: Channel, settings: Gauge) -> np.ndarray:
+    def _strain(self, volts: np.ndarray, channel: TaskChannel, settings: Gauge) -> np.ndarray:
         """Return the strain that the simulated driver reports, given the task's bridge `settings`."""
         strain = (
             0 * volts
@@ -319,7 +325,7 @@ class Chassis:
             self._samples.stop_shaker(seconds_ago)
         (self._high.add if high else self._high.discard)(line)
 
-    def _find(self, source: str) -> tuple[Module, int | None]:
+    def _find(self, source: str) -> tuple[SimulatedModule, int | None]:
         device = self.device(source.lstrip("/").partition("/")[0])
         number = next((n for n, name in enumerate(self.sources(device)) if _same(name, source)), None)
         if number is None:
@@ -328,7 +334,7 @@ class Chassis:
         return self.modules[device], sources.index(name) if name in sources else None
 
     @staticmethod
-    def _rate(modules: list[Module], asked: float) -> float:
+    def _rate(modules: list[SimulatedModule], asked: float) -> float:
         """Return the actual sample rate in Hz. All modules use the clock of the fastest delta-sigma module."""
         return max(modules, key=lambda module: module.clock if module.divisors else 0).coerce(asked)
 
@@ -340,7 +346,7 @@ def _same(name: str, other: str) -> bool:
     return name.lstrip("/").lower() == other.lstrip("/").lower()
 
 
-def _problem(channel: Channel) -> str | None:
+def _problem(channel: TaskChannel) -> str | None:
     module, gauge = channel.module, channel.gauge
     if channel.current not in (0, *module.currents):
         return f"the IEPE current must be {' or '.join(f'{each:g}' for each in module.currents or (0,))} A"

@@ -9,7 +9,7 @@ QUARTER_BRIDGE = 10271  # NI-DAQmx's code for a quarter-bridge strain gauge.
 
 
 @dataclass(frozen=True)
-class Module:
+class SimulatedModule:
     """The specifications of an NI C Series data-acquisition module.
 
     If `divisors` is (lowest n, highest n), the only sample rates are `clock` / n Hz, for integers n in that range.
@@ -44,22 +44,24 @@ class Module:
 
 
 _IEPE, _BOTH = ("voltage", "acceleration"), ("AC", "DC")
-NI_9234 = Module("NI 9234", 4, _IEPE, 5.0, 51200.0, (1, 31), 40, _BOTH, 0.32, (0.0, 0.002))
+NI_9234 = SimulatedModule("NI 9234", 4, _IEPE, 5.0, 51200.0, (1, 31), 40, _BOTH, 0.32, (0.0, 0.002))
 # The NI 9213 is slow, but repeats each reading to match any sample rate.
-NI_9213 = Module("NI 9213", 16, ("voltage", "thermocouple"), 0.078125, math.inf)
-NI_9401 = Module("NI 9401", lines=8)
+NI_9213 = SimulatedModule("NI 9213", 16, ("voltage", "thermocouple"), 0.078125, math.inf)
+NI_9401 = SimulatedModule("NI 9401", lines=8)
 MODULES = {
     module.product: module
     for module in (
         NI_9234,
         NI_9213,
-        Module("NI 9232", 3, _IEPE, 30.0, 102400.0, (1, 104), 64, _BOTH, 1.6, (0.0, 0.004), flags_open_sensors=True),
-        Module("NI 9215", 4, ("voltage",), 10.0, 100000.0),
-        Module(
+        SimulatedModule(
+            "NI 9232", 3, _IEPE, 30.0, 102400.0, (1, 104), 64, _BOTH, 1.6, (0.0, 0.004), flags_open_sensors=True
+        ),
+        SimulatedModule("NI 9215", 4, ("voltage",), 10.0, 100000.0),
+        SimulatedModule(
             "NI 9237", 4, ("strain",), 0.025, 50000.0, (1, 31), 40,
             excitations=(2.5, 3.3, 5.0, 10.0), resistances=(120.0, 350.0), shunt=100e3,
         ),
-        Module(
+        SimulatedModule(
             "NI 9235", 8, ("strain",), 0.0294, 50000.0, (5, 63), 38,
             excitations=(2.0,), resistances=(120.0,), quarter_only=True, shunt=50e3,
         ),
@@ -67,7 +69,7 @@ MODULES = {
 }  # fmt: skip
 
 
-def slots(scenario: Scenario) -> list[Module]:
+def slots(scenario: Scenario) -> list[SimulatedModule]:
     """Return each chassis slot's input module. Unless the scenario names one, it is NI 9234 (thermocouples: 9213)."""
     roles = {slot: sensor.role for (slot, _), sensor in zip(scenario.sockets, scenario.sensors, strict=True)}
     usual = [NI_9213 if role == "temperature" else NI_9234 for role in roles.values()]

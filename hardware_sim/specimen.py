@@ -31,7 +31,7 @@ def frequency_ratio(damage: float) -> float:
 
 
 @dataclass(frozen=True)
-class Reversals:
+class TrueReversals:
     """A hotspot's true stress peaks, and the integration steps at which they occur.
 
     After the first i peaks, `damage[i]` is Miner's sum, and `life_used[i]` is the fraction of the specimen's true life.
@@ -50,7 +50,7 @@ class Motion:
     base: np.ndarray  # m/s²
     accelerations: np.ndarray  # modes × steps, q̈ in m/s²
     stress: np.ndarray  # hotspots × steps, MPa
-    reversals: list[Reversals]
+    reversals: list[TrueReversals]
     amplitude_squared: np.ndarray  # modes × steps + 1, (amplitude / reference)²; only of nonlinear modes
 
 
@@ -215,8 +215,8 @@ class _DamageCounter:
         self.damage, self.life_used = float(damage[-1]), float(life_used[-1])
         self._parts.append((steps + start, peaks, damage, life_used))
 
-    def reversals(self) -> Reversals:
-        return Reversals(*(np.concatenate(column) for column in zip(*self._parts, strict=True)))
+    def reversals(self) -> TrueReversals:
+        return TrueReversals(*(np.concatenate(column) for column in zip(*self._parts, strict=True)))
 
 
 def _find_peaks(stress: np.ndarray, rate: np.ndarray, interval: float) -> tuple[np.ndarray, np.ndarray]:

@@ -71,7 +71,7 @@ def holds_history(path: Path, decimal: str | None = None) -> bool:
 
 
 @dataclass(frozen=True)
-class History:
+class BaseHistory:
     """A time history of base acceleration, sampled at `rate` Hz.
 
     `open` returns the file that holds it. Multiply the samples by `factor` to get acceleration in g.
@@ -86,7 +86,7 @@ class History:
     @classmethod
     def of(
         cls, file: SignalFile, channel: str | None, unit: str | None, decimal: str | None, sample_rate: float | None
-    ) -> "History":
+    ) -> "BaseHistory":
         """Select the base acceleration channel of an open file."""
         path = file.path
         tables = _recorded_channels(file)

@@ -15,7 +15,7 @@ from ..monitor.setup import load_setup
 from ..monitor.setup.from_python import toml_text
 from ..recordings import SignalFile
 from ..recordings.text import read_text
-from .histories import History, Progress, part_of
+from .histories import BaseHistory, Progress, part_of
 from .schedule import SPECIMEN, ScheduleFile, StageSection, in_stage, parse_tables
 
 _MOST_CACHED = 64  # Results of recordings that are kept, which bounds the memory.
@@ -29,7 +29,7 @@ class Recorded:
     `version` is the key under which its response spectra are cached.
     """
 
-    history: History
+    history: BaseHistory
     duration: float
     gain: float
     version: tuple[object, ...]
@@ -109,7 +109,7 @@ def _recorded(table: StageSection, file: SignalFile) -> Recorded:
     with file:
         if table.bands or table.sines:
             raise ValueError("`bands` and `sines` cannot be added to a recording; put them in a separate stage")
-        history = History.of(file, table.channel or table.column, table.unit, table.decimal, table.sample_rate)
+        history = BaseHistory.of(file, table.channel or table.column, table.unit, table.decimal, table.sample_rate)
     read_as = history.channel, history.factor, history.rate, history.notes, table.decimal, table.sample_rate
     version = file.path.absolute(), file.path.stat().st_mtime_ns, *read_as
     return Recorded(history, table.duration, 10 ** (table.level_db / 20), version)

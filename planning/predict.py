@@ -26,7 +26,7 @@ _RING_UP = 5  # Decay time constants that a mode needs to reach its steady-state
 
 
 @dataclass(frozen=True)
-class Forecast:
+class MethodPrediction:
     """One method's prediction: the life in seconds, and the Miner damage in total and for each stage.
 
     If the method cannot be used, `not_applicable` gives the reason.
@@ -43,12 +43,12 @@ class HotspotPrediction:
     """A hotspot's predicted life by each method, and the `reason` why one of them is `recommended`."""
 
     response: Response
-    estimates: dict[str, Forecast]
+    estimates: dict[str, MethodPrediction]
     recommended: str
     reason: str
 
     @property
-    def best(self) -> Forecast:
+    def best(self) -> MethodPrediction:
         """The hotspot's predicted life and damage by the recommended method."""
         return self.estimates[self.recommended]
 
@@ -175,12 +175,12 @@ class Prediction(Presentable):
         yield from (Text(note, "warning") for note in self.notes)
 
 
-def _forecast(response: Response, method: str) -> Forecast:
+def _forecast(response: Response, method: str) -> MethodPrediction:
     try:
         damage = response.damage(method)
     except NotApplicable as reason:
-        return Forecast(not_applicable=str(reason))
-    return Forecast(damage.time_to(response.hotspot.critical_damage), damage.total, tuple(damage.by_stage))
+        return MethodPrediction(not_applicable=str(reason))
+    return MethodPrediction(damage.time_to(response.hotspot.critical_damage), damage.total, tuple(damage.by_stage))
 
 
 def _predict_hotspot(response: Response, methods: Sequence[str]) -> HotspotPrediction:

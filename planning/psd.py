@@ -18,7 +18,7 @@ from ..monitor.report.document import strict
 from ..monitor.report.presentable import Plotters, Presentable
 from ..monitor.report.wording import span
 from ..monitor.setup import Setup
-from ..monitor.setup.psd_file import PsdTable, Reading, psd_among
+from ..monitor.setup.psd_file import PsdTable, PsdTableKind, psd_among
 from ..monitor.setup.section import nearest
 from ..monitor.setup.sn_curve import SNCurveSection
 from ..recordings import Spectrum as FileSpectrum
@@ -161,7 +161,7 @@ def lives_from_spectra(
     splits: Sequence[float] = (),
     column: str | None = None,
     unit: str | None = None,
-    reading: Reading | None = None,
+    reading: PsdTableKind | None = None,
 ) -> PsdLives:
     """Compute the lives from one of the `spectra` of the file at `path`, with the options of `shakerlife psd`.
 

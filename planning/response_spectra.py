@@ -22,7 +22,7 @@ from ..recordings import FileError, SignalFile, Spectrum, open_file, read_spectr
 from ..recordings.opening import SpectraOnlyError
 from ..recordings.table_export import Headed
 from ..recordings.units import parse_psd_unit
-from .histories import History, Progress, is_history, part_of
+from .histories import BaseHistory, Progress, is_history, part_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -85,7 +85,7 @@ def _usual_frequencies(spans: Sequence[tuple[float, float]]) -> Array:
     return _checked_frequencies(np.geomspace(low, high, round(_PER_OCTAVE * math.log2(high / low)) + 1))
 
 
-class Input:
+class SpectraInput:
     """A time history, a PSD or a mission (the loads in service), whose response spectra are to be computed."""
 
     def __init__(
@@ -107,7 +107,7 @@ class Input:
             self.load = self._in_memory(source, channel, unit, sample_rate)
 
     def spectra(self, frequencies: Array, q: float, slope: float, progress: Progress | None = None) -> ResponseSpectra:
-        if isinstance(load := self.load, History):
+        if isinstance(load := self.load, BaseHistory):
             spectra = load.spectra(frequencies, q, slope, progress)
             return spectra.repeated(self._duration) if self._duration else spectra
         if isinstance(load, Stage):
@@ -118,7 +118,7 @@ class Input:
 
     def _in_memory(
         self, source: Any, channel: str | None, unit: str | None, rate: float | None
-    ) -> "Mission | History | Stage":
+    ) -> "Mission | BaseHistory | Stage":
         from ..recordings.in_memory import is_psd_table, open_arrays, spectra_of_arrays
         from .mission import Mission, as_mission
 
@@ -134,11 +134,11 @@ class Input:
             return self._stage(path, spectra_of_arrays(source, ["frequency", "PSD"], path), channel, unit, "g^2/Hz")
         file = open_arrays(source, ["acceleration"], rate)
         has_unit = any(each.unit for each in ([file.find(channel)] if channel else file.channels))
-        return History.of(file, channel, unit or (None if has_unit else "g"), None, rate)
+        return BaseHistory.of(file, channel, unit or (None if has_unit else "g"), None, rate)
 
     def _named(
         self, path: Path, channel: str | None, unit: str | None, sample_rate: float | None, decimal: str | None
-    ) -> "Mission | History | Stage":
+    ) -> "Mission | BaseHistory | Stage":
         if not path.exists() and not path.suffix and len(path.parts) == 1:
             from ..monitor.setup.profiles import PROFILES
             from ..monitor.setup.section import nearest
@@ -155,7 +155,7 @@ class Input:
             return load_mission(path)
         if not parse_psd_unit(unit) and (file := _open_unless_psd(path, decimal, sample_rate, channel)):
             with file:
-                return History.of(file, channel, unit, decimal, sample_rate)
+                return BaseHistory.of(file, channel, unit, decimal, sample_rate)
         try:
             spectra = read_spectra(path, decimal)
         except ValueError as error:
@@ -225,7 +225,7 @@ def _open_unless_psd(
 
 
 def overlay(
-    inputs: Sequence[Input],
+    inputs: Sequence[SpectraInput],
     frequencies: ArrayLike | None = None,
     q: float = 10.0,
     slope: float = 8.0,
@@ -280,7 +280,9 @@ def response_spectra(
         >>> shakerlife.response_spectra(sine, frequencies=[100], q=10, sample_rate=10_000).ers.round(1)
         array([10.])
     """
-    return overlay([Input(source, channel, unit, sample_rate, decimal, duration)], frequencies, q, slope, progress)[0]
+    return overlay(
+        [SpectraInput(source, channel, unit, sample_rate, decimal, duration)], frequencies, q, slope, progress
+    )[0]
 
 
 spectra = response_spectra  #: The function's name in `shakerlife.planning`.

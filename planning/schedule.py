@@ -94,7 +94,7 @@ class StageSection(ExcitationSection):
         return open_history(folder / self.file, self.decimal) if self.file and not (self.read or self.unit) else None
 
 
-class SpecimenSection(ModeSection):
+class OneModeSection(ModeSection):
     """A specimen with one mode, whose stress is known from a static load case."""
 
     stress_per_g: Positive = required("Stress per g", "The stress at the hotspot under a static 1 g", "MPa")
@@ -109,7 +109,7 @@ class SpecimenSection(ModeSection):
 
 class ScheduleFile(Section):
     setup: str | None = None
-    specimen: SpecimenSection | None = None
+    specimen: OneModeSection | None = None
     sn_curve: SNCurveSection | None = Field(None, title="S-N curve")
     stages: tuple[StageSection, ...] = required("Stage", "a [[stages]] table with duration and psd, for each level")
 
@@ -124,7 +124,7 @@ class Schedule:
     stages: tuple[Stage, ...]
     hotspots: tuple[Hotspot, ...]
     modes: tuple[Mode, ...]
-    specimen: SpecimenSection | None
+    specimen: OneModeSection | None
     notes: tuple[str, ...]
     methods: tuple[str, ...] = ()
     splits: tuple[float, ...] = ()
@@ -181,7 +181,7 @@ def planned_stages(
     return tuple(stages), notes
 
 
-def _one_mode_specimen(table: SpecimenSection, curve: SNCurveSection, setup: Setup | None) -> tuple[Hotspot, Mode]:
+def _one_mode_specimen(table: OneModeSection, curve: SNCurveSection, setup: Setup | None) -> tuple[Hotspot, Mode]:
     # A steady acceleration a deflects the mode by a/ω².
     per_metre = table.stress_per_g / GRAVITY * (2 * math.pi * table.frequency) ** 2
     rainflow = setup.tables.rainflow if setup else RainflowSection.model_construct()
@@ -221,7 +221,7 @@ def _from_setup(setup: Setup, curve: SNCurveSection | None, name: str) -> tuple[
 
 def _specimen(
     tables: ScheduleFile, name: str, setup: Setup | None, overrides: bool
-) -> tuple[tuple[Hotspot, ...], tuple[Mode, ...], SpecimenSection | None, list[str]]:
+) -> tuple[tuple[Hotspot, ...], tuple[Mode, ...], OneModeSection | None, list[str]]:
     """Return a schedule's hotspots, modes, `[specimen]` table, and notes for the user.
 
     If `overrides` is true, the setup's S-N curve replaces the schedule's.

@@ -11,7 +11,7 @@ from ..monitor.setup.loading import SetupSource, load_setup
 from ..recordings import Spectrum, read_spectra
 
 if TYPE_CHECKING:
-    from ..monitor.setup.psd_file import Reading
+    from ..monitor.setup.psd_file import PsdTableKind
     from .modelling.places import Where
     from .node_loads import Follow
     from .node_ranking import Ranking
@@ -29,7 +29,7 @@ def psd_lives(
     split: Sequence[float] = (),
     column: str | None = None,
     unit: str | None = None,
-    read: "Reading | None" = None,
+    read: "PsdTableKind | None" = None,
     decimal: str | None = None,
 ) -> "PsdLives":
     """Compute the life under a stationary Gaussian stress by every spectral method, as the command `psd` does.

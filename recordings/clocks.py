@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Literal
 
-Kind = Literal["UTC", "local date", "time of day", "time column"]
+ClockKind = Literal["UTC", "local date", "time of day", "time column"]
 
 DAY = 86400.0  # s
 SAME_MOMENT = 1.5  # time steps; two rounded time stamps this close may belong to consecutive samples
@@ -16,7 +16,7 @@ _MOST_JITTER = 0.1  # the most jitter as a fraction of a segment's duration, so 
 class Clock:
     """A time stamp in `seconds` since 1970, since midnight, or since a time column's zero. `kind` says which."""
 
-    kind: Kind
+    kind: ClockKind
     seconds: float
 
     @classmethod

@@ -12,7 +12,7 @@ from .errors import FileError
 from .new_file import named_when_complete, new_file, refuse_existing
 from .recorder import Recorder
 from .signal_file import BLOCK_VALUES, Channel, SignalFile
-from .statistics import Statistics
+from .statistics import RunningStatistics
 from .text_writers import UFF_SI_UNITS, write_csv, write_uff_function
 
 _FORMATS = {".h5": "recording", ".hdf5": "recording", ".uff": "UFF", ".unv": "UFF", ".csv": "CSV"}
@@ -114,7 +114,7 @@ def _write_recording(
     blocks: Iterator[np.ndarray],
     seams: set[int],
 ) -> None:
-    statistics, rate = [Statistics() for _ in channels], channels[0].sample_rate or 0.0
+    statistics, rate = [RunningStatistics() for _ in channels], channels[0].sample_rate or 0.0
     metadata = file.metadata | {"converted_from": ", ".join(part.name for part in file.parts)}
     device = str(metadata.get("device", ""))
     recorder = Recorder(path, channels, rate, setup_text, device, metadata=metadata, live=False)

@@ -11,7 +11,7 @@ from .signal_file import SignalFile
 
 
 @dataclass
-class Statistics:
+class RunningStatistics:
     """Running statistics of the finite samples. Blocks are merged as in Chan, Golub and LeVeque (1979)."""
 
     count: int = 0
@@ -42,9 +42,9 @@ class Statistics:
         self.mean, self.count = before + shift * len(values) / total, total
 
 
-def channel_statistics(file: SignalFile, advance: Callable[[int], None]) -> dict[str, Statistics]:
+def channel_statistics(file: SignalFile, advance: Callable[[int], None]) -> dict[str, RunningStatistics]:
     """Return the statistics of each channel by name. `advance` is called with the number of samples in each block."""
-    found = {channel.name: Statistics() for channel in file.channels}
+    found = {channel.name: RunningStatistics() for channel in file.channels}
     together = defaultdict(list)
     for channel in file.channels:
         together[channel.sample_rate, channel.samples].append(channel.name)

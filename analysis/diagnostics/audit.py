@@ -5,7 +5,7 @@ import numpy as np
 from ..events import Event
 from ..fatigue.rainflow import count_cycles
 from ..rig.checks.spikes import Spike
-from ..stress.layout import Layout, Source
+from ..stress.layout import HotspotSource, Layout
 from ..stress.routes import FilterBlock, Route
 from .gauge import GaugeComparison
 
@@ -60,6 +60,6 @@ class StressAudit:
         return Event.of(spike.time, "spike", message, name, spike.blanked)
 
 
-def _damage(source: Source, outputs: np.ndarray) -> float:
+def _damage(source: HotspotSource, outputs: np.ndarray) -> float:
     counts = map(count_cycles, source.scale * source.recipe.projections(outputs))
     return max(float(cycles.count @ source.hotspot.corrected_curve.damage(cycles.range / 2)) for cycles in counts)

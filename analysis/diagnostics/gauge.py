@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..streaming.framing import Framer
-from ..stress.layout import Source
+from ..stress.layout import HotspotSource
 from ..stress.routes import FilterBlock, FilteredRoute
 from .cross_spectra import FEWEST_FRAMES
 
@@ -23,7 +23,7 @@ class GaugeComparison:
     has cracked, are used only if no frame is coherent.
     """
 
-    def __init__(self, source: Source, route: FilteredRoute) -> None:
+    def __init__(self, source: HotspotSource, route: FilteredRoute) -> None:
         self._source, self.route = source, route
         self._frames = Framer(route.bank.output_hop)
         self._coherent, self._incoherent = np.zeros((2, 3))  # Samples, and the energies of the model and the gauge.

@@ -27,7 +27,7 @@ _LEAST_EXPLAINED = 0.5  # A motion is attributed to a mode only if the base expl
 
 
 @dataclass(frozen=True)
-class Fit:
+class RatioFit:
     """A fitted `ratio` of signal to modal motion, its standard `error`, and the signal's phase `lag` in degrees.
 
     `power` is the signal's power near the mode's frequency, and `residue` is the part that the fit does not explain.
@@ -62,7 +62,7 @@ class Regression:
         """Return the spectrum of a mode's displacement due to the base motion, for a participation factor of 1."""
         return replace(mode, participation=1.0).receptance(self._frequency) * self._base
 
-    def fit(self, mode: Mode, signal: np.ndarray, motion: np.ndarray) -> Fit:
+    def fit(self, mode: Mode, signal: np.ndarray, motion: np.ndarray) -> RatioFit:
         """Fit the spectrum `signal` as a multiple of the spectrum `motion`, by least squares near the `mode`."""
         near, others = self._near(mode), [other for other in self._modes if other.name != mode.name]
         bin_edges = [(mode.frequency * other.frequency) ** 0.5 for other in others]
@@ -85,7 +85,7 @@ class Regression:
         lag = -np.angle(sign * factors[0])
         # A fit with several terms gives the ratio in free decay, where a delayed signal is larger. Correct for that.
         decay = np.exp(-mode.damping * lag) if len(factors) > 1 else 1.0
-        return Fit(
+        return RatioFit(
             float(sign * abs(factors[0]) * decay / sizes[0]),
             float(np.sqrt(spread * left[near].mean() / 2) / sizes[0]),
             float(np.degrees(lag)),

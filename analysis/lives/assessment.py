@@ -16,7 +16,7 @@ from .by_level import current_level, failure_probability, level_table
 from .evidence import Evidence
 from .hotspot import HotspotDamage
 from .hotspot_stress import HotspotStress
-from .series import Series, life_of
+from .series import DamageSeries, life_of
 
 _KURTOSIS_LEVELS = 16  # The kurtosis is taken from this many of the longest excitation levels.
 _HOW_TO_REFINE = (
@@ -74,7 +74,7 @@ def assess(
     """
     stress, hotspot, spectrum = damage.stress, damage.stress.hotspot, damage.stress.spectrum()
     time, batch = stress.test_time(timeline), shortest_batch(spectrum)
-    series: dict[str, Series] = {}
+    series: dict[str, DamageSeries] = {}
     estimates: dict[str, Estimate] = {}
     for name in damage.estimators:
         try:

@@ -14,7 +14,7 @@ from ..rig.levels.timeline import Timeline, TimeSegment
 from ..streaming.intervals import life_interval
 from .hotspot import HotspotDamage
 from .present import Span, present_span
-from .series import Series, life_of
+from .series import DamageSeries, life_of
 
 _DECIBELS = np.arange(-24, 25)
 _ENOUGH_SECONDS = 10.0  # Seconds of data after which a life with a confidence interval is no longer provisional.
@@ -41,7 +41,7 @@ def equivalent_amplitude(curve: SNCurve, damage: float, cycles: float) -> float 
 
 
 def level_table(
-    damage: HotspotDamage, series: Series, counts: Series, timeline: Timeline, levels: Sequence[TimeSegment]
+    damage: HotspotDamage, series: DamageSeries, counts: DamageSeries, timeline: Timeline, levels: Sequence[TimeSegment]
 ) -> tuple[LevelDamage, ...]:
     """Return a hotspot's damage, cycles and life at each excitation level, from its damage over time (`series`).
 
@@ -67,7 +67,7 @@ def level_table(
 
 
 def current_level(
-    damage: HotspotDamage, series: Series, counts: Series, timeline: Timeline, batch: float
+    damage: HotspotDamage, series: DamageSeries, counts: DamageSeries, timeline: Timeline, batch: float
 ) -> CurrentLevel:
     """Return the life of a new specimen at the present excitation level.
 
@@ -103,7 +103,7 @@ def current_level(
 
 
 def _basis(
-    damage: HotspotDamage, series: Series, timeline: Timeline, batch: float
+    damage: HotspotDamage, series: DamageSeries, timeline: Timeline, batch: float
 ) -> tuple[Span, float, Provisional | None]:
     """Choose the time span of the test from which the life at the present excitation level is computed.
 
@@ -142,7 +142,7 @@ def _basis(
     return span, gain, "stress_fell" if span.follows_change and has_fallen and own.duration < _LONGEST_CYCLE else None
 
 
-def _is_enough(series: Series, batch: float) -> bool:
+def _is_enough(series: DamageSeries, batch: float) -> bool:
     """Return whether an excitation level has lasted long enough for its fatigue life not to be provisional."""
     if factors := series.factors(batch):
         return series.duration >= _ENOUGH_SECONDS or factors[1] / factors[0] < _NARROW_INTERVAL

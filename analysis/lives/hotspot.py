@@ -15,7 +15,7 @@ from .history import HistoryBlock
 from .hotspot_stress import HotspotStress
 from .limits import StressLimits
 from .scaling import Scaling
-from .series import Factors, Series
+from .series import DamageSeries, Factors
 
 
 class HotspotDamage:
@@ -41,7 +41,7 @@ class HotspotDamage:
         self.scaling.add(*counted.principal())
         return self._limits.check(block, counted)
 
-    def series(self, name: str, timeline: Timeline) -> Series:
+    def series(self, name: str, timeline: Timeline) -> DamageSeries:
         """Return the damage over time by the method `name`. Raises `NotApplicable` if the method cannot be used.
 
         A method that forecasts from a short record assumes a smooth base PSD. So its confidence interval is widened to
@@ -52,7 +52,7 @@ class HotspotDamage:
             return replace(series, cross_check=self._rainflow.series(timeline))
         return series
 
-    def cycle_counts(self, timeline: Timeline) -> Series:
+    def cycle_counts(self, timeline: Timeline) -> DamageSeries:
         return self._rainflow.counts(timeline)
 
     def counted_damage(self) -> float:

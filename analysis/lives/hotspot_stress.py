@@ -10,16 +10,16 @@ from ..spectral import Spectrum
 from ..streaming.accumulator import Accumulator
 from ..streaming.moments import variance_and_kurtosis
 from ..streaming.welch import Segments
-from ..stress.layout import Source
+from ..stress.layout import HotspotSource
 from .history import History
-from .series import Series
+from .series import DamageSeries
 
 _NEGLIGIBLE_MEAN = 0.05  # A mean stress under this share of the rms needs no correction.
 _NOTABLE_MEAN = 20.0  # MPa. A smaller measured mean may be a gauge's drift, and hardly shortens a metal's life.
 
 
 class HotspotStress:
-    def __init__(self, source: Source, history: History) -> None:
+    def __init__(self, source: HotspotSource, history: History) -> None:
         self.hotspot, self.scale, self.inputs, self.history = source.hotspot, source.scale, source.inputs, history
         self.curve = source.hotspot.corrected_curve  #: The S-N curve, corrected for the static mean stress.
         self._spectrum: tuple[int, Spectrum] | None = None  # Cached until the number of Welch segments changes.
@@ -80,7 +80,7 @@ class HotspotStress:
         return abs(self.scale) * np.sqrt(np.nan_to_num(variance_and_kurtosis(sums)[0]))
 
     def test_time(self, timeline: Timeline) -> float:
-        return Series.of(self.history.moments.accumulator, timeline).duration / self.history.rate
+        return DamageSeries.of(self.history.moments.accumulator, timeline).duration / self.history.rate
 
     def slope(self, timeline: Timeline) -> float:
         """Return the S-N slope k. For a curve with several slopes, use the stress at the highest excitation level."""

@@ -16,7 +16,7 @@ _NEGLIGIBLE_SHARE = 1e-4  # A level with under this share of the damage adds not
 
 
 @dataclass(frozen=True)
-class Series:
+class DamageSeries:
     """Fatigue damage over time: `amounts` of damage and `durations` of test time, in slots centred on `times`.
 
     `levels` has the index of each slot's excitation level, or −1. `counted`, if given, is the damage to report, while
@@ -32,11 +32,11 @@ class Series:
     levels: np.ndarray
     power: float = 1.0
     counted: np.ndarray | None = None
-    cross_check: "Series | None" = None
+    cross_check: "DamageSeries | None" = None
     shared_error: tuple[float, float] = (1.0, 1.0)
 
     @classmethod
-    def of(cls, accumulator: Accumulator, timeline: Timeline, amounts: np.ndarray | None = None) -> "Series":
+    def of(cls, accumulator: Accumulator, timeline: Timeline, amounts: np.ndarray | None = None) -> "DamageSeries":
         """Return the damage over time from a table of running sums, whose first two columns are duration and damage.
 
         `amounts`, if given, replace the second column. During a pause the time is not counted, but the damage is.
@@ -61,12 +61,12 @@ class Series:
     def rate(self) -> float | None:
         return float(self.amounts.sum() / self.duration) if self.duration > 0 else None
 
-    def between(self, start: float, end: float) -> "Series":
+    def between(self, start: float, end: float) -> "DamageSeries":
         kept = slice(*np.searchsorted(self.times, [start, end]))
         arrays = {name: value[kept] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
         return replace(self, cross_check=self.cross_check and self.cross_check.between(start, end), **arrays)
 
-    def until(self, time: float) -> "Series":
+    def until(self, time: float) -> "DamageSeries":
         return self.between(-math.inf, time)
 
     def factors(self, shortest_batch: float) -> Factors:

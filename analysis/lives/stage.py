@@ -14,7 +14,7 @@ from ..fatigue.sn_curves import SNCurve
 from ..fatigue.von_mises import von_mises_components
 from ..model import Hotspot, Limits, Mode, Model
 from ..streaming.accumulator import BinEdges
-from ..stress.layout import Layout, Source
+from ..stress.layout import HotspotSource, Layout
 from ..stress.modal_route import ModalRoute
 from ..stress.per_g import expected_variances
 from ..stress.routes import FilterBlock, Route
@@ -156,7 +156,7 @@ class Lives:
     def _route_of(self, hotspot: Hotspot) -> Route:
         return self._planes[hotspot.name][0].stress.history.route
 
-    def _copies_for(self, source: Source, origin: float, bin_edges: BinEdges) -> DetunedCopies | None:
+    def _copies_for(self, source: HotspotSource, origin: float, bin_edges: BinEdges) -> DetunedCopies | None:
         if not (self._watched and source.recipe.modes) or source.hotspot.relative:
             return None
         mode = source.recipe.modes[0]

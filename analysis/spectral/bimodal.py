@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 
 from ..fatigue.sn_curves import Array
-from .cycles import Cycles, rayleigh
+from .cycles import GammaCycles, rayleigh
 from .spectrum import NotApplicable, Spectrum
 from .valleys import split_bands
 
@@ -33,7 +33,7 @@ def polar_angles() -> tuple[Array, Array, Array]:
     return np.cos(angle), np.sin(angle), math.pi / 2 * weights * np.sin(2 * angle)
 
 
-def rayleigh_sum(rate: float, *sigmas: float) -> Cycles:
+def rayleigh_sum(rate: float, *sigmas: float) -> GammaCycles:
     """Return a population of stress cycles whose amplitude is the sum of two or three Rayleigh random variables.
 
     `rate` is the cycles per second, and `sigmas` are the variables' scales.
@@ -46,7 +46,7 @@ def rayleigh_sum(rate: float, *sigmas: float) -> Cycles:
     if len(sigmas) == 3:
         scale = np.outer(sin, scale) + sigmas[2] * cos[:, np.newaxis]
         probability = np.outer(2 * sin**2 * probability, probability)
-    return Cycles(rate * probability, math.sqrt(2) * scale, shape=len(sigmas))
+    return GammaCycles(rate * probability, math.sqrt(2) * scale, shape=len(sigmas))
 
 
 def _envelope_frequency(band: Spectrum) -> float:
@@ -64,32 +64,32 @@ def _envelope_rate(low: Spectrum, high: Spectrum) -> float:
     return low_share * math.hypot(low_share * low.zero_crossing_rate, high_share * _envelope_frequency(high))
 
 
-def _large_and_small(low: Spectrum, high: Spectrum, large_rate: float, small_rate: float) -> list[Cycles]:
+def _large_and_small(low: Spectrum, high: Spectrum, large_rate: float, small_rate: float) -> list[GammaCycles]:
     if small_rate < 0:
         raise NotApplicable("the PSD's two bands are too close together for this method")
     return [rayleigh_sum(large_rate, low.rms, high.rms), rayleigh(small_rate, high.rms)]
 
 
-def _jiao_moan(low: Spectrum, high: Spectrum) -> list[Cycles]:
+def _jiao_moan(low: Spectrum, high: Spectrum) -> list[GammaCycles]:
     return _large_and_small(low, high, _envelope_rate(low, high), high.zero_crossing_rate)
 
 
-def jiao_moan(spectrum: Spectrum) -> list[Cycles]:
+def jiao_moan(spectrum: Spectrum) -> list[GammaCycles]:
     return _jiao_moan(*split_bands(spectrum, 2))
 
 
-def fu_cebon(spectrum: Spectrum) -> list[Cycles]:
+def fu_cebon(spectrum: Spectrum) -> list[GammaCycles]:
     low, high = split_bands(spectrum, 2)
     return _large_and_small(low, high, low.zero_crossing_rate, high.zero_crossing_rate - low.zero_crossing_rate)
 
 
-def modified_fu_cebon(spectrum: Spectrum) -> list[Cycles]:
+def modified_fu_cebon(spectrum: Spectrum) -> list[GammaCycles]:
     low, high = split_bands(spectrum, 2)
     large_rate = _envelope_rate(low, high)
     return _large_and_small(low, high, large_rate, high.zero_crossing_rate - large_rate)
 
 
-def gao_moan(spectrum: Spectrum) -> list[Cycles]:
+def gao_moan(spectrum: Spectrum) -> list[GammaCycles]:
     """Return a stress PSD's fatigue cycles by the Gao-Moan method, which splits the PSD into three frequency bands.
 
     They are the Jiao-Moan cycles of the two higher bands, plus large cycles from the sum of all three bands' envelopes.

@@ -2,17 +2,17 @@
 
 import math
 
-from .cycles import Cycles, rayleigh
+from .cycles import GammaCycles, rayleigh
 from .spectrum import Spectrum
 from .valleys import split_bands
 
 
-def sakai_okamura(spectrum: Spectrum) -> list[Cycles]:
+def sakai_okamura(spectrum: Spectrum) -> list[GammaCycles]:
     """Return fatigue cycles by the Sakai-Okamura method, which adds the narrowband damages of two frequency bands."""
     return [rayleigh(band.zero_crossing_rate, band.rms) for band in split_bands(spectrum, 2)]
 
 
-def lotsberg(spectrum: Spectrum) -> list[Cycles]:
+def lotsberg(spectrum: Spectrum) -> list[GammaCycles]:
     """Return the fatigue cycles of a stress PSD with a low- and a high-frequency band, by the Lotsberg method.
 
     The two bands' amplitudes add once per low-frequency cycle, as if fully correlated.
@@ -24,7 +24,7 @@ def lotsberg(spectrum: Spectrum) -> list[Cycles]:
     ]
 
 
-def huang_moan(spectrum: Spectrum) -> list[Cycles]:
+def huang_moan(spectrum: Spectrum) -> list[GammaCycles]:
     """Return a stress PSD's fatigue cycles by the Huang-Moan method: narrowband damage × irregularity factor α₂.
 
     α₂ is computed as if the low-frequency and the high-frequency band were each a single frequency.

@@ -16,7 +16,7 @@ SINGLE_LINE = 1e-9
 
 
 @dataclass(frozen=True)
-class Cycles:
+class GammaCycles:
     """Stress cycles that occur `rate` times a second, with amplitudes from a generalised gamma distribution.
 
     (amplitude / `scale`) ** `power` has a gamma distribution with shape parameter `shape`. `rate` and `scale` (MPa) may
@@ -33,23 +33,23 @@ class Cycles:
         return self.rate * curve.mean_damage(self.scale, self.shape, self.power)
 
 
-def rayleigh(rate: Values, sigma: Values) -> Cycles:
-    return Cycles(rate, math.sqrt(2) * sigma)
+def rayleigh(rate: Values, sigma: Values) -> GammaCycles:
+    return GammaCycles(rate, math.sqrt(2) * sigma)
 
 
-def exponential(rate: Values, mean: Values) -> Cycles:
-    return Cycles(rate, mean, power=1.0)
+def exponential(rate: Values, mean: Values) -> GammaCycles:
+    return GammaCycles(rate, mean, power=1.0)
 
 
-def half_normal(rate: Values, sigma: Values) -> Cycles:
-    return Cycles(rate, math.sqrt(2) * sigma, shape=0.5)
+def half_normal(rate: Values, sigma: Values) -> GammaCycles:
+    return GammaCycles(rate, math.sqrt(2) * sigma, shape=0.5)
 
 
-def total_damage_rate(terms: Sequence[Cycles], curve: SNCurve) -> float:
+def total_damage_rate(terms: Sequence[GammaCycles], curve: SNCurve) -> float:
     return sum(float(np.sum(term.damage_rate(curve))) for term in terms)
 
 
-def pooled_density(terms: Sequence[Cycles], amplitudes: Array) -> Array:
+def pooled_density(terms: Sequence[GammaCycles], amplitudes: Array) -> Array:
     """Return the probability density of stress amplitude, per MPa, for a mixture of cycle distributions (`terms`)."""
     density = np.zeros(amplitudes.shape)
     for term in terms:

@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..fatigue.sn_curves import Array, SNCurve
-from .cycles import SINGLE_LINE, Cycles, Values, exponential, rayleigh
+from .cycles import SINGLE_LINE, GammaCycles, Values, exponential, rayleigh
 from .spectrum import Spectrum, checked_density, line_widths
 
 
-def _terms(sigma: Values, peak_rate: Values, alpha1: Values, alpha2: Values) -> list[Cycles]:
+def _terms(sigma: Values, peak_rate: Values, alpha1: Values, alpha2: Values) -> list[GammaCycles]:
     # As printed, R, D2 and Q are 0/0 for a narrow band. With x_m = α₁α₂ they reduce to the forms below, in which
     # `gap` is (1 − R) times R's denominator and is positive for every α₂ < 1, and Q is 1.25·D1.
     width = 1 - alpha2
@@ -25,7 +25,7 @@ def _terms(sigma: Values, peak_rate: Values, alpha1: Values, alpha2: Values) -> 
     ]
 
 
-def dirlik(spectrum: Spectrum) -> list[Cycles]:
+def dirlik(spectrum: Spectrum) -> list[GammaCycles]:
     return _terms(spectrum.rms, spectrum.peak_rate, spectrum.alpha1, spectrum.alpha2)
 
 

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from .bimodal import polar_angles, unit_quadrature
-from .cycles import Cycles, rayleigh
+from .cycles import GammaCycles, rayleigh
 from .spectrum import NotApplicable, Spectrum
 from .valleys import split_bands
 
 
-def _small_cycles(slow: Spectrum, fast: Spectrum, beta: float) -> Cycles:
+def _small_cycles(slow: Spectrum, fast: Spectrum, beta: float) -> GammaCycles:
     """Return the small stress cycles of Low's bimodal fatigue method, which come from the high-frequency band.
 
     Their amplitudes are reduced, since the low-frequency stress changes during each cycle. `beta` is the ratio of the
@@ -25,10 +25,10 @@ def _small_cycles(slow: Spectrum, fast: Spectrum, beta: float) -> Cycles:
     angle = least + (math.pi / 2 - least) * nodes
     probability = np.outer(weights, weights) * (math.pi / 2 - least) * np.sin(2 * angle)
     scale = math.sqrt(2) * np.hypot(fast.rms, drift) * np.sin(angle - least)
-    return Cycles((fast.zero_crossing_rate - slow.zero_crossing_rate) * probability, scale, shape=2)
+    return GammaCycles((fast.zero_crossing_rate - slow.zero_crossing_rate) * probability, scale, shape=2)
 
 
-def _large_cycles(slow: Spectrum, fast: Spectrum, beta: float, k: float) -> Cycles:
+def _large_cycles(slow: Spectrum, fast: Spectrum, beta: float, k: float) -> GammaCycles:
     """Return the large stress cycles of Low's bimodal fatigue method, in which the two bands' amplitudes add.
 
     Their damage is reduced, since the two bands' peaks are a phase angle ψ apart. The reduction is a series up to ψ⁶.
@@ -45,16 +45,16 @@ def _large_cycles(slow: Spectrum, fast: Spectrum, beta: float, k: float) -> Cycl
     )
     if reduction.min() <= 0:
         raise NotApplicable(f"Low's method fails at an S-N slope of {k:.3g} with a frequency ratio of {beta:.3g}")
-    return Cycles(slow.zero_crossing_rate * probability * reduction, math.sqrt(2) * total, shape=2)
+    return GammaCycles(slow.zero_crossing_rate * probability * reduction, math.sqrt(2) * total, shape=2)
 
 
-def low(spectrum: Spectrum, k: float) -> list[Cycles]:
+def low(spectrum: Spectrum, k: float) -> list[GammaCycles]:
     slow, fast = split_bands(spectrum, 2)
     beta = fast.zero_crossing_rate / slow.zero_crossing_rate
     return [_small_cycles(slow, fast, beta), _large_cycles(slow, fast, beta, k)]
 
 
-def low_2014(spectrum: Spectrum, k: float) -> list[Cycles]:
+def low_2014(spectrum: Spectrum, k: float) -> list[GammaCycles]:
     """Return the fatigue cycles of a two-band stress PSD by Low's 2014 correction to the narrowband damage.
 
     The correction was fitted for S-N slopes `k` from 3 to 8, and bands whose frequencies differ by a factor of 3 or

@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..fatigue.sn_curves import Array, SNCurve
-from .cycles import Cycles, rayleigh
+from .cycles import GammaCycles, rayleigh
 from .spectrum import Spectrum
 
 
-def narrowband(spectrum: Spectrum) -> list[Cycles]:
+def narrowband(spectrum: Spectrum) -> list[GammaCycles]:
     return [rayleigh(spectrum.zero_crossing_rate, spectrum.rms)]
 
 

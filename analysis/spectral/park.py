@@ -8,7 +8,7 @@ import math
 
 from numpy.polynomial.polynomial import polyval
 
-from .cycles import Cycles, exponential, half_normal, rayleigh
+from .cycles import GammaCycles, exponential, half_normal, rayleigh
 from .spectrum import NotApplicable, Spectrum
 
 # The means of a unit half-normal and a unit exponential variable, divided by the mean of a unit Rayleigh variable.
@@ -40,7 +40,7 @@ def _half_normal_scale(weight: float, mean_left: float) -> float:
     return abs(mean_left / (_HALF_NORMAL_MEAN * weight))
 
 
-def park(spectrum: Spectrum) -> list[Cycles]:
+def park(spectrum: Spectrum) -> list[GammaCycles]:
     alpha, alpha2, rate, sigma = spectrum.alpha, spectrum.alpha2, spectrum.peak_rate, spectrum.rms
     if 1 - alpha2 < _SINGLE_LINE:
         return [rayleigh(rate, sigma)]
@@ -54,7 +54,7 @@ def park(spectrum: Spectrum) -> list[Cycles]:
     ]
 
 
-def jun_park(spectrum: Spectrum) -> list[Cycles]:
+def jun_park(spectrum: Spectrum) -> list[GammaCycles]:
     alpha1, alpha2, sigma, moment = spectrum.alpha1, spectrum.alpha2, spectrum.rms, spectrum.unit_moment
     correction = polyval(alpha1 - alpha2, [0.903, -0.28, 4.448, -15.739, 19.57, -8.054])
     correction += polyval(alpha2, [0.0, 1.013, -4.178, 8.362, -7.993, 2.886])

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..fatigue.sn_curves import Array, SNCurve
 from . import bimodal, combinations, corrections, low, park, tovo_benasciutti, zhao_baker
-from .cycles import Cycles, pooled_density, total_damage_rate
+from .cycles import GammaCycles, pooled_density, total_damage_rate
 from .dirlik import dirlik
 from .nakagami import nakagami
 from .narrowband import narrowband
@@ -26,13 +26,13 @@ class Method:
     damage only for that curve. `has_density` is true if the cycles are the method's distribution of amplitudes.
     """
 
-    cycles: Callable[..., list[Cycles]]
+    cycles: Callable[..., list[GammaCycles]]
     needs_slope: bool = False
     has_density: bool = True
     needs_curve: bool = False
 
 
-def _of_one_slope(cycles: Callable[[Spectrum, float], list[Cycles]]) -> Method:
+def _of_one_slope(cycles: Callable[[Spectrum, float], list[GammaCycles]]) -> Method:
     return Method(cycles, needs_slope=True, has_density=False)
 
 

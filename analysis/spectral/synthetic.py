@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ..fatigue.sn_curves import Array, PowerLaw, SNCurve
-from .cycles import Cycles, rayleigh
+from .cycles import GammaCycles, rayleigh
 from .spectrum import NotApplicable, Spectrum
 
 SYNTHETIC = "synthetic_rainflow"
@@ -42,7 +42,7 @@ def can_synthesise(spectrum: Spectrum) -> bool:
     return _MOST_SAMPLES * slow >= _FEWEST_SLOW_CYCLES * _SAMPLES_PER_CYCLE * highest
 
 
-def synthetic_rainflow(spectrum: Spectrum, curve: SNCurve, effort: float = 1.0) -> list[Cycles]:
+def synthetic_rainflow(spectrum: Spectrum, curve: SNCurve, effort: float = 1.0) -> list[GammaCycles]:
     """Estimate fatigue damage by rainflow counting of a synthetic stress history that has this PSD.
 
     Returns a Rayleigh distribution of cycles that does the same damage. An `effort` below 1 shortens the history by

@@ -5,7 +5,7 @@ The two variants differ in the Weibull scale. See Xu et al. 2020, Eq. 21.
 
 import math
 
-from .cycles import Cycles, rayleigh
+from .cycles import GammaCycles, rayleigh
 from .spectrum import NotApplicable, Spectrum
 
 _LEAST_ALPHA2 = 0.13  # Below this irregularity factor, the Rayleigh term's weight turns negative.
@@ -15,7 +15,7 @@ def _weibull_power(alpha2: float) -> float:
     return 1.1 + 9 * max(alpha2 - 0.9, 0.0)
 
 
-def _mixture(spectrum: Spectrum, scale: float) -> list[Cycles]:
+def _mixture(spectrum: Spectrum, scale: float) -> list[GammaCycles]:
     """Return the Zhao-Baker method's stress cycles: a mixture of Weibull and Rayleigh distributions of amplitude.
 
     `scale` is the Weibull scale parameter divided by the stress rms.
@@ -24,18 +24,18 @@ def _mixture(spectrum: Spectrum, scale: float) -> list[Cycles]:
     shortfall = 1 - math.sqrt(2 / math.pi) * math.gamma(1 + 1 / power) * scale
     weight = (1 - spectrum.alpha2) / shortfall
     return [
-        Cycles(weight * spectrum.peak_rate, scale * spectrum.rms, power=power),
+        GammaCycles(weight * spectrum.peak_rate, scale * spectrum.rms, power=power),
         rayleigh((1 - weight) * spectrum.peak_rate, spectrum.rms),
     ]
 
 
-def zhao_baker_1(spectrum: Spectrum) -> list[Cycles]:
+def zhao_baker_1(spectrum: Spectrum) -> list[GammaCycles]:
     if spectrum.alpha2 < _LEAST_ALPHA2:
         raise NotApplicable(f"this method is not valid below α₂ = {_LEAST_ALPHA2}; α₂ is {spectrum.alpha2:.2g}")
     return _mixture(spectrum, (8 - 7 * spectrum.alpha2) ** (-1 / _weibull_power(spectrum.alpha2)))
 
 
-def zhao_baker_2(spectrum: Spectrum) -> list[Cycles]:
+def zhao_baker_2(spectrum: Spectrum) -> list[GammaCycles]:
     """Return the stress cycles by the second variant of the Zhao-Baker spectral method, as in FLife 2.3.
 
     The Weibull scale is chosen so that the damage at an S-N slope of 3 matches an empirical formula in the bandwidth

@@ -49,7 +49,7 @@ class Recipe:
 
 
 @dataclass(frozen=True)
-class Source:
+class HotspotSource:
     """Where a hotspot's stress comes from: it is `scale` times the stress history that `recipe` defines.
 
     `inputs` names the channels and modes whose faults affect that stress. For a hotspot with a strain gauge, `gauged`
@@ -95,7 +95,9 @@ class Layout:
         self.probes: list[Probe] = []
         self.bands: list[tuple[Mode, Band]] = []  #: Each band in which a mode's stress is counted.
         self.warnings: list[Event] = []
-        self._sources: dict[int, Source] = {}  # Keyed by `id(hotspot)`, as a hotspot's critical planes share its name.
+        self._sources: dict[
+            int, HotspotSource
+        ] = {}  # Keyed by `id(hotspot)`, as a hotspot's critical planes share its name.
         self._recipes: dict[Hashable, Recipe] = {}
         modal = [hotspot for hotspot in model.hotspots if hotspot.stress]
         if stressing := [model.mode(name) for hotspot in modal for name in hotspot.stress]:
@@ -116,7 +118,7 @@ class Layout:
         self.sources = [self._sources[id(hotspot)] for hotspot in model.hotspots]
 
     @property
-    def leading(self) -> list[Source]:
+    def leading(self) -> list[HotspotSource]:
         """One stress source per hotspot: of its candidate critical planes, the one likely to be most damaged."""
         return list({source.hotspot.name: source for source in reversed(self.sources)}.values())[::-1]
 
@@ -286,7 +288,7 @@ class Layout:
 
     def _attach(self, hotspot: Hotspot, recipe: Recipe, scale: float) -> None:
         inputs = [*(self._model.sensors[column].name for column in recipe.route.columns), *hotspot.stress, hotspot.name]
-        self._sources[id(hotspot)] = Source(hotspot, recipe, scale * hotspot.concentration, inputs)
+        self._sources[id(hotspot)] = HotspotSource(hotspot, recipe, scale * hotspot.concentration, inputs)
 
     def _add_gauge(self, hotspot: Hotspot, route: FilteredRoute, bands: list[Band], slowest: float) -> None:
         """Give a hotspot's strain gauge its own filter chain, so that a broken gauge cannot stop cycle counting."""
@@ -296,7 +298,7 @@ class Layout:
             self._sources[id(hotspot)] = replace(self._sources[id(hotspot)], gauged=gauged)
 
 
-def _guessed_modes(source: Source) -> list[str]:
+def _guessed_modes(source: HotspotSource) -> list[str]:
     """Return the modes whose stress is modelled from the base with a guessed (default) participation factor."""
     hotspot, route = source.hotspot, source.recipe.route
     if hotspot.input != "base" or hotspot.relative or not isinstance(route, ModalRoute):

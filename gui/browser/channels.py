@@ -11,7 +11,7 @@ from ...monitor.runs.overview import Overview
 from ...recordings import Channel
 from ...recordings.units import parse_unit, quantity_of
 from ..curves import pretty
-from ..views.tables import Table
+from ..views.tables import TableWidget
 from ..widgets import Choice, Label, tip
 
 _MOST_SHOWN = 4  # The number of waveform plots that fit on the page.
@@ -25,7 +25,7 @@ _ROLES = {
 }
 
 
-class ChannelList(Table):
+class ChannelList(TableWidget):
     """The table of a file's channels, with a checkbox to plot each. At most four are plotted at a time."""
 
     changed = Signal()
@@ -36,7 +36,7 @@ class ChannelList(Table):
         self.shown: list[str] = []
         self.setWordWrap(False)
         self.setTextElideMode(Qt.TextElideMode.ElideMiddle)
-        self.setSelectionMode(Table.SelectionMode.SingleSelection)
+        self.setSelectionMode(TableWidget.SelectionMode.SingleSelection)
         self.verticalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
         self.fill([(channel.name, pretty(channel.unit or ""), "", "") for channel in overview.channels.values()])
         header = self.horizontalHeader()

@@ -21,7 +21,7 @@ from ..jobs import Jobs
 from ..messages import plain
 from ..widgets import Banner, Bar, Label, Line, button, card, column, heading, page_layout, page_title, row, set_role
 from .channels import ChannelList, RolePicker
-from .spectra import Spectra
+from .spectra import SpectraPanel
 from .waveforms import Waveforms
 
 _WITH_SETUP = "The life will be calculated with the setup that is stored in this recording."
@@ -46,7 +46,7 @@ class Browser(QWidget):
         self.jobs = Jobs(self, lambda text: self.banner.say(text, "warning"), 3)
         self.picker = RolePicker(file.channels, roles or first_roles(file, source.setup))
         self.channels = ChannelList(self.overview)
-        self.waveforms, self.spectra = Waveforms(self.overview, self.jobs), Spectra(self.overview, self.jobs)
+        self.waveforms, self.spectra = Waveforms(self.overview, self.jobs), SpectraPanel(self.overview, self.jobs)
         self.progress, self.status = Bar(), Line(role="muted")
         self.progress.setFixedWidth(160)
         self.go = button("", self._go, "primary")

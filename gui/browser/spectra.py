@@ -27,19 +27,19 @@ _COHERENT = 0.5  # The coherence under which the transmissibility is drawn in gr
 
 
 @dataclass(frozen=True)
-class Transfer:
+class MeasuredTransfer:
     spectra: SpanSpectra | None = None
     modes: Sequence[Resonance] = ()
 
 
-class Spectra(QWidget):
+class SpectraPanel(QWidget):
     def __init__(self, overview: Overview, jobs: Jobs) -> None:
         super().__init__()
         self._overview, self._roles = overview, Roles()
         self._colours: Mapping[str, str] = {}
         self._units: Mapping[str, str] = {}
         self._densities: list[SpanSpectra] = []
-        self.transfer = Transfer()
+        self.transfer = MeasuredTransfer()
         self._for_psd, self._for_transfer = Latest(jobs), Latest(jobs)
         self.psd = Figure("PSD")
         self.ratio = Figure("Transmissibility", legend=False)
@@ -70,11 +70,13 @@ class Spectra(QWidget):
         self.redraw()
 
     def show_transfer(self, roles: Roles, span: Span) -> None:
-        def work() -> Transfer:
-            return Transfer(span_spectra(self._overview, pair, span), modes_between(self._overview, roles, span))
+        def work() -> MeasuredTransfer:
+            return MeasuredTransfer(
+                span_spectra(self._overview, pair, span), modes_between(self._overview, roles, span)
+            )
 
         if roles != self._roles:
-            self._roles, self.transfer = roles, Transfer()
+            self._roles, self.transfer = roles, MeasuredTransfer()
         pair = [name for name in dict.fromkeys((roles.base, *roles.responses[:1])) if name]
         if len(pair) == 2 and all(self._overview.channels[name].sample_rate for name in pair):
             self._for_transfer.ask(work, self._take_transfer, self.modes.setText)
@@ -106,7 +108,7 @@ class Spectra(QWidget):
         self.averaged.setText(_averaged(densities[0]) if densities else "")
         self.redraw()
 
-    def _take_transfer(self, transfer: Transfer) -> None:
+    def _take_transfer(self, transfer: MeasuredTransfer) -> None:
         self.transfer = transfer
         found = ", ".join(f"{mode.frequency:.4g}\xa0Hz\xa0({100 * mode.damping:.2g}\xa0%)" for mode in transfer.modes)
         self.modes.setText(

@@ -6,7 +6,7 @@ from PySide6.QtCore import Signal
 
 from ...monitor.report.charts import Chart, Series
 from ...monitor.report.scales import Scale
-from ...monitor.runs.overview import Overview, Trace
+from ...monitor.runs.overview import Overview, Waveform
 from ..figure import Figure
 from ..jobs import Jobs, Latest
 from ..widgets import button
@@ -26,7 +26,7 @@ class Waveforms(Figure):
         self._units: Mapping[str, str] = {}
         self._span: Span | None = None
         self._asked: object = None
-        self._details: tuple[object, dict[str, Trace]] = None, {}
+        self._details: tuple[object, dict[str, Waveform]] = None, {}
         self.whole = button("Show whole file", lambda: self.zoom(None), "quiet")
         self.header.insertWidget(2, self.whole)
 
@@ -83,6 +83,6 @@ class Waveforms(Figure):
                 self.caption.setText,
             )
 
-    def _take_details(self, details: tuple[object, dict[str, Trace]]) -> None:
+    def _take_details(self, details: tuple[object, dict[str, Waveform]]) -> None:
         self._details = details
         self.redraw()

@@ -8,7 +8,7 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QColor, QKeyEvent, QKeySequence
 from PySide6.QtWidgets import QApplication, QHeaderView, QTableWidget, QTableWidgetItem
 
-from ...monitor.setup.psd_file import PsdTable, Reading, parse_psd
+from ...monitor.setup.psd_file import PsdTable, PsdTableKind, parse_psd
 from ...recordings.units import parse_psd_unit
 from .. import theme
 from ..curves import pretty
@@ -40,7 +40,7 @@ class Breakpoints(QTableWidget):
     def __init__(self, unit: str, editable: bool = True) -> None:
         super().__init__(0, 3)
         self._editable = editable
-        self.stated_reading: Callable[[], Reading | None] = lambda: None
+        self.stated_reading: Callable[[], PsdTableKind | None] = lambda: None
         self.verticalHeader().hide()
         self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 10)
         self.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)

@@ -90,7 +90,7 @@ def _number(text: str, typed_as: Notation) -> float | None:
     return float(Decimal(repr(number)).scaleb(-2)) if typed_as == "percent" else number
 
 
-class Row(QWidget):
+class FormRow(QWidget):
     """One row of a form: a label, an input field, and a help text or error message.
 
     If `narrow` is true, the help is a tooltip and errors appear below the field.

@@ -11,7 +11,7 @@ from ...monitor.setup.channels import AcquisitionSection
 from ...monitor.setup.matching import MILLIVOLTS
 from ...monitor.setup.parsing import Problem
 from ...recordings import Channel
-from ..views.tables import Table
+from ..views.tables import TableWidget
 from ..widgets import Part, card, column, heading
 from .draft import Draft
 from .page import STRESS_MODEL, Editor
@@ -47,7 +47,7 @@ class FileEditor(Editor):
             self.redraw()
 
     def _source(self) -> list[Part]:
-        table = Table("Channel", "Unit", "Sample rate", "Duration")
+        table = TableWidget("Channel", "Unit", "Sample rate", "Duration")
         table.fill([(c.name, c.unit or "not given", *_timing(c)) for c in self._channels])
         listing = card(column(heading("Channels in the file"), table, margin=14))
         return [self.form(("acquisition",), AcquisitionSection, "How to read the file", skip=("settling",)), listing]

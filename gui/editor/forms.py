@@ -17,7 +17,7 @@ from ..curves import Acceleration, pretty
 from ..messages import located, plain, sentence
 from ..widgets import STRETCH, Choice, Message, button, column, heading, row
 from .draft import NAMED_TABLES, Draft, Keys
-from .fields import EDITOR_WIDTH, LABEL_WIDTH, Row, editor_for, fits_a_field, is_number
+from .fields import EDITOR_WIDTH, LABEL_WIDTH, FormRow, editor_for, fits_a_field, is_number
 from .lists import MethodList, about_beam_material, about_material
 from .values import Values
 
@@ -58,7 +58,7 @@ class Form(QFrame):
         self.draft = draft
         self.keys, self._model, self._sources = keys, model, tuple(sources)
         self._setup, self._narrow = setup or (draft if isinstance(draft, Draft) else Draft("")), narrow
-        self.rows: dict[Keys, Row] = {}
+        self.rows: dict[Keys, FormRow] = {}
         self.problem = Message()
         self.header = row(*[heading(title)] * bool(title))
         self._body = column(self.header, self.problem, spacing=6, margin=10 if narrow else 14)
@@ -152,7 +152,7 @@ class Form(QFrame):
         used = next((name for name, keys in alternatives.items() if keys[0] in given), None)
         self.way = Choice(((name, name) for name in alternatives), used)
         self.way.currentIndexChanged.connect(self._change_alternative)
-        self._body.addWidget(Row("Input method", self.way, narrow=self._narrow))
+        self._body.addWidget(FormRow("Input method", self.way, narrow=self._narrow))
 
     def _keys_of_other_alternatives(self) -> set[str]:
         every = {key for keys in self._model.alternatives.values() for key in keys}
@@ -206,12 +206,12 @@ class Form(QFrame):
         key, (unit, scale) = place[0], self._typed_unit(place, info.unit)
         label, value = info.label + f" ({unit})" * bool(unit), _scaled(self._value(place), scale, 9)
         if key == "estimates":
-            self.rows[place] = Row(label, MethodList(value if isinstance(value, list) else (), store), width=None)
+            self.rows[place] = FormRow(label, MethodList(value if isinstance(value, list) else (), store), width=None)
         else:
             is_channel_unit = key == "unit" and "channels" in self.keys
             suggestions = _CHANNEL_UNITS if is_channel_unit else self._sources * (key in ("source", "line"))
             editor = editor_for(annotation, self._model.model_fields[key].default, info, value, suggestions, store)
-            self.rows[place] = Row(label, editor, narrow=self._narrow)
+            self.rows[place] = FormRow(label, editor, narrow=self._narrow)
         self._update_help(place, info)
         self._body.addWidget(self.rows[place])
 

@@ -18,9 +18,9 @@ from ..start_page import SPEEDS
 from ..widgets import STRETCH, Choice, Label, Message, Part, button, card, column, heading, row
 from .check import CheckPanel
 from .draft import Draft
-from .fields import PathField, Row
+from .fields import FormRow, PathField
 from .page import STRESS_MODEL, Editor
-from .preferences import AlarmCommand, RemotePreferences
+from .preferences import AlarmPreferences, RemotePreferences
 
 _PLACES = {
     "NI hardware on this computer": "local",
@@ -117,14 +117,17 @@ class LiveEditor(Editor):
         path = PathField(
             self.followed, "Choose the output file or folder of your acquisition software", "file or folder"
         )
-        self._followed_row = Row("File or folder", path, _FOLLOW_HELP)
-        self._server_row = Row("gRPC server", self.server, "Host and port, such as lab-pc:31763")
+        self._followed_row = FormRow("File or folder", path, _FOLLOW_HELP)
+        self._server_row = FormRow("gRPC server", self.server, "Host and port, such as lab-pc:31763")
         self.practice, self.speed = Choice(_PRACTICES.items(), self.hardware.practice), Choice(SPEEDS, self._speed)
         self.practice.currentIndexChanged.connect(lambda: setattr(self, "_practice", self.practice.currentData()))
         self.speed.currentIndexChanged.connect(lambda: setattr(self, "_speed", self.speed.currentData()))
-        self._practice_rows = Row("Simulated test", self.practice, _PRACTICE_HELP), Row("Simulation speed", self.speed)
+        self._practice_rows = (
+            FormRow("Simulated test", self.practice, _PRACTICE_HELP),
+            FormRow("Simulation speed", self.speed),
+        )
         self.devices, self._find = Message(), button("Find devices", self.find_devices)
-        rows = Row("Source of the signals", self.place), self._server_row, self._followed_row, *self._practice_rows
+        rows = FormRow("Source of the signals", self.place), self._server_row, self._followed_row, *self._practice_rows
         device = card(column(heading("Device"), *rows, self.devices, row(self._find, STRETCH), margin=14))
         self._choose(self._place, look=True)
         of_files = ("decimal", "override_sample_rate")
@@ -152,7 +155,7 @@ class LiveEditor(Editor):
             self.find_devices()
 
     def _limits(self) -> list[Part]:
-        self.alarm = AlarmCommand(self._background)
+        self.alarm = AlarmPreferences(self._background)
         return [*self._plain_tables()[:-1], self.alarm, STRETCH]
 
     def _questions(self, setup: Setup) -> Iterator[tuple[str, str]]:

@@ -12,7 +12,7 @@ from ...monitor.runs.alarm_command import try_alarm_command
 from .. import settings
 from ..jobs import Jobs
 from ..widgets import STRETCH, Choice, Label, Message, button, column, heading, row
-from .fields import Row
+from .fields import FormRow
 
 _SAVED_HERE = "These settings are saved on this computer for all your tests, and not in the setup."
 _URL_HELP = "An Apprise URL for email, Teams, Slack or ntfy, such as ntfys://ntfy.sh/TOPIC. Put spaces between URLs"
@@ -30,7 +30,9 @@ def _saved_line(key: str, save: Callable[[str, str], None] = settings.remember) 
 class _Preferences(QFrame):
     """A panel of alarm preferences with a test button, which runs `attempt` on a thread and shows its message."""
 
-    def __init__(self, jobs: Jobs, title: str, rows: list[Row], button_text: str, attempt: Callable[[], str]) -> None:
+    def __init__(
+        self, jobs: Jobs, title: str, rows: list[FormRow], button_text: str, attempt: Callable[[], str]
+    ) -> None:
         super().__init__()
 
         def start() -> None:
@@ -43,7 +45,7 @@ class _Preferences(QFrame):
         self.setLayout(column(heading(title), Label(_SAVED_HERE, "muted"), *rows, foot, spacing=6, margin=14))
 
 
-class AlarmCommand(_Preferences):
+class AlarmPreferences(_Preferences):
     def __init__(self, jobs: Jobs) -> None:
         def attempt() -> str:
             if not (command := settings.alarm_command()):
@@ -52,7 +54,7 @@ class AlarmCommand(_Preferences):
             return "The alarm command ran with a trial alarm, and reported no error."
 
         self.command = _saved_line("on_alarm")
-        rows = [Row("Command to run", self.command, "Runs at each alarm; for example, a script that sounds a horn")]
+        rows = [FormRow("Command to run", self.command, "Runs at each alarm; for example, a script that sounds a horn")]
         super().__init__(jobs, "Alarm command", rows, "Test the command", attempt)
 
 
@@ -68,8 +70,8 @@ class RemotePreferences(_Preferences):
         heartbeat = Choice(_HEARTBEATS.items(), settings.recall("heartbeat", ""))
         heartbeat.currentIndexChanged.connect(lambda: settings.remember("heartbeat", heartbeat.currentData()))
         rows = [
-            Row("Send messages to", self.urls, _URL_HELP),
-            Row("Status message interval", heartbeat, "How often to send the status if no other message is sent"),
-            Row("Port of the status web page", self.status, _STATUS_HELP),
+            FormRow("Send messages to", self.urls, _URL_HELP),
+            FormRow("Status message interval", heartbeat, "How often to send the status if no other message is sent"),
+            FormRow("Port of the status web page", self.status, _STATUS_HELP),
         ]
         super().__init__(jobs, "Remote monitoring", rows, "Send a trial message", attempt)

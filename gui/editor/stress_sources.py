@@ -140,7 +140,7 @@ def _add_hotspot(setup: Draft) -> str:
 
 
 @dataclass(frozen=True)
-class StressSource:
+class StressSourceChoice:
     """One source of stresses, such as an FE result: its descriptions, its form, and a function to edit the setup."""
 
     summary: str
@@ -151,14 +151,14 @@ class StressSource:
 
 
 SOURCES = {
-    "An FE result": StressSource(
+    "An FE result": StressSourceChoice(
         "From a modal analysis",
         "A modal result from CalculiX (.frd, with its .dat) or Ansys (.rst), or tables exported from Abaqus or "
         "Nastran. The modes that the shaker excites and the worst hotspots go into the setup.",
         FeAnswers,
         _from_fe,
     ),
-    "A strain gauge": StressSource(
+    "A strain gauge": StressSourceChoice(
         "Measured strain",
         "A short run with a strain gauge calibrates each mode's stress, so the gauge need not survive the test. "
         "Add the gauge to the sensors. Then choose a recording here, or make the fit under “Pre-test check”.",
@@ -166,19 +166,19 @@ SOURCES = {
         _from_gauge,
         ("Add a strain gauge to the sensor list", _add_gauge),
     ),
-    "A beam": StressSource(
+    "A beam": StressSourceChoice(
         "Cantilever of known size",
         "A rectangular cantilever, clamped at one end and shaken across its thickness.",
         BeamAnswers,
         _from_beam,
     ),
-    "Known stresses": StressSource(
+    "Known stresses": StressSourceChoice(
         "Type stress values or a stress FRF",
         "Type each mode under “Modes”, and its stress under “Hotspots”. Give the stress per g of base acceleration, "
         "per metre of modal displacement, or as a table of the frequency response function (FRF).",
         step=("Enter the modes and stresses", _add_hotspot),
     ),
-    "No stress data": StressSource(
+    "No stress data": StressSourceChoice(
         "No life is calculated",
         "Without stresses, you get the recording, spectra, natural frequencies, failure detection and a report, but no "
         "fatigue life. Any hotspots and S-N curve are removed from the setup. You can add stresses after the test.",

@@ -23,10 +23,10 @@ from ...planning.node_stresses import parse_static_mean
 from .. import dialogs
 from ..editor.values import Values
 from ..jobs import Jobs
-from ..views.tables import Table
+from ..views.tables import TableWidget
 from ..widgets import Part, button, card, column
 from .tables import RankedModel
-from .task import Request, Task, complete_sn_curve
+from .task import PlanningTab, Request, complete_sn_curve
 
 _PICTURE = 7.0, 3.3  # Inches.
 
@@ -57,10 +57,10 @@ class _Picture(QWidget):
             painter.drawImage(place, self.image)
 
 
-class HotspotsTask(Task):
+class HotspotsTask(PlanningTab):
     def __init__(self, plan: Values, jobs: Jobs) -> None:
         super().__init__(plan, jobs)
-        self.picture, self.table = _Picture(), Table(*COLUMNS)
+        self.picture, self.table = _Picture(), TableWidget(*COLUMNS)
         self.picture.setMinimumHeight(160)
         self.commands = [
             button("Export for ParaView…", lambda: self._save("damage.vtu", node_outputs.write_vtu)),

@@ -11,7 +11,7 @@ from ...monitor.setup.parsing import NEEDED, Problem
 from ...monitor.setup.sn_curve import SNCurveSection
 from ...planning.predict import HotspotPrediction, Prediction, predict
 from ...planning.psd import PsdLives, psd_lives
-from ...planning.schedule import SpecimenSection, parse_schedule
+from ...planning.schedule import OneModeSection, parse_schedule
 from ...planning.spectra_charts import stress_psd_chart
 from .. import dialogs, theme
 from ..curves import show_base
@@ -19,16 +19,16 @@ from ..editor.excitation import ExcitationEditor
 from ..editor.values import Values
 from ..figure import Figure
 from ..jobs import Jobs
-from ..views.tables import Table
+from ..views.tables import TableWidget
 from ..widgets import Choice, Label, Part, Slot, button, card, column, heading, row, scrolling
 from .tables import SCHEDULE, SavedSetup, StressPsd
-from .task import COLUMN, Request, Task, complete_sn_curve
+from .task import COLUMN, PlanningTab, Request, complete_sn_curve
 
 
-class _WithLives(Task):
+class _WithLives(PlanningTab):
     def __init__(self, plan: Values, jobs: Jobs, *columns: str) -> None:
         super().__init__(plan, jobs)
-        self.stress, self.table = Figure(labels.STRESS_PSD), Table(*columns, "Remarks")
+        self.stress, self.table = Figure(labels.STRESS_PSD), TableWidget(*columns, "Remarks")
         self.commands = [button("Export fatigue lives…", self._export)]
 
     def _show_stress(self, spectra: Mapping[str, Any]) -> None:
@@ -56,7 +56,7 @@ class LifeTask(_WithLives):
         self.way.activated.connect(self._change_way)
         top = row(heading("Specimen"), (self.way, 1))
         if not self._saved:
-            specimen = self.form("specimen", SpecimenSection, "", skip=("shape", "participation", "band"))
+            specimen = self.form("specimen", OneModeSection, "", skip=("shape", "participation", "band"))
             return [top, specimen, self.form("sn_curve", SNCurveSection, "S-N curve")]
         curve = self.form("sn_curve", SNCurveSection, "S-N curve, if the setup has none")
         return [top, self.form("", SavedSetup, ""), curve]
@@ -83,7 +83,7 @@ class LifeTask(_WithLives):
         if not request.values.get(("setup",)):
             if self._saved:
                 raise SetupError("", [Problem(("setup",), NEEDED)])
-            request.values.checked("specimen", SpecimenSection)
+            request.values.checked("specimen", OneModeSection)
             complete_sn_curve(request.values)
         prediction = predict(parse_schedule(request.values.toml(*SCHEDULE), "The plan"))
         request.notes += prediction.notes

@@ -23,7 +23,7 @@ from .lives import LifeTask, StressTask
 from .spectra import SpectraTask, TailorTask
 from .stages import Stages
 from .tables import SCHEDULE
-from .task import Task
+from .task import PlanningTab
 
 TASKS = {
     "Damage spectra": SpectraTask,
@@ -146,7 +146,7 @@ class Planner(QWidget):
         self._stack.addWidget(task)
         for command in task.commands:
             self._commands.addWidget(command)
-        if isinstance(task, Task):
+        if isinstance(task, PlanningTab):
             task.marked.connect(self.stages.mark)
             task.wrote.connect(self.wrote)
         if isinstance(task, TailorTask):

@@ -21,13 +21,13 @@ from ..editor.breakpoints import Breakpoints
 from ..editor.values import Values
 from ..figure import Figure
 from ..jobs import Jobs
-from ..views.tables import Table
+from ..views.tables import TableWidget
 from ..widgets import STRETCH, Label, Part, button, card, column, heading, row
 from .tables import Oscillators, Tailoring
-from .task import COLUMN, Request, Task
+from .task import COLUMN, PlanningTab, Request
 
 
-class _WithSpectra(Task):
+class _WithSpectra(PlanningTab):
     def __init__(self, plan: Values, jobs: Jobs) -> None:
         super().__init__(plan, jobs)
         self.base, self.damage = Figure(labels.BASE_PSD), Figure(labels.FDS)
@@ -84,7 +84,7 @@ class TailorTask(_WithSpectra):
         self.save = button("Save the test profile…", self._save, hint="Save the test PSD as a schedule file and as CSV")
         self.predict = button("Predict life under this PSD", lambda: self.stage_chosen.emit(self.stage()))
         self.commands = [self.save, self.predict]
-        self.others = Table("Q", "Slope k", "Ratio")
+        self.others = TableWidget("Q", "Slope k", "Ratio")
         test = card(column(row(heading("PSD of the test"), STRETCH, copy), self.table, margin=10))
         test.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         others = card(

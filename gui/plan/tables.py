@@ -66,7 +66,7 @@ class StressPsd(PsdSection):
         return parse_psd(text, "stress", None, self.read or "breakpoints", ".", self.unit or "MPa^2/Hz")
 
 
-class Plan(ScheduleFile):
+class PlanningSettings(ScheduleFile):
     """The model of all the planning page's settings. Error messages take their fields' labels from it."""
 
     spectra: Oscillators = Field(title="Damage spectra")

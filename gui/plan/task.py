@@ -21,7 +21,7 @@ from ..editor.values import Values
 from ..jobs import Jobs, Latest
 from ..messages import located, plain
 from ..widgets import STRETCH, Label, Message, Part, Slot, card, column, row, scrolling
-from .tables import SCHEDULE, Plan
+from .tables import SCHEDULE, PlanningSettings
 
 COLUMN = 330  #: The width of a column of forms, in pixels.
 
@@ -61,7 +61,7 @@ class Request:
             raise Cancelled
 
 
-class Task(QWidget):
+class PlanningTab(QWidget):
     """A tab of the planning page. `result` is None until it has been computed. `commands` are its buttons."""
 
     marked = Signal(object)  #: The input errors that belong to none of this tab's forms.
@@ -156,7 +156,7 @@ class Task(QWidget):
         self.result = None if problems else outcome
         self._mark(problems)
         self.verdict.setText(self._show() or "No result yet")
-        notes = [located(each, Plan) for each in problems[:2]] or map(plain, self._request.notes)
+        notes = [located(each, PlanningSettings) for each in problems[:2]] or map(plain, self._request.notes)
         self.notes.say("\n".join(notes), "" if problems else "caution")
         for each in self.commands:
             each.setEnabled(not problems)

@@ -12,7 +12,7 @@ from ...monitor.report.scales import Scale, ticks
 from .. import theme
 
 
-class Axis(pg.AxisItem):
+class PlotAxis(pg.AxisItem):
     """A plot axis that takes its title, unit and ticks from a `Scale`. Unless `labelled`, only its grid is drawn."""
 
     def __init__(self, side: str, labelled: bool = True) -> None:

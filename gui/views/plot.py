@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QGraphicsPathItem
 from ...monitor.report.charts import DASHED, MARKS, Chart, ColourMap, Rule, Series
 from ...monitor.report.scales import Range, Scale, extent, ticks
 from .. import theme
-from .axes import Axis
+from .axes import PlotAxis
 
 _SYMBOLS = dict(zip(MARKS, ("o", "s", "t1", "d", "t", "t2", "o"), strict=True))
 _FEW_POINTS = 500  # A curve with more points is decimated and drawn without antialiasing, for speed.
@@ -49,7 +49,7 @@ class Plot(pg.PlotItem):
     """
 
     def __init__(self, is_lowest: bool, lookahead: float) -> None:
-        self.bottom, self.left = Axis("bottom", is_lowest), Axis("left")
+        self.bottom, self.left = PlotAxis("bottom", is_lowest), PlotAxis("left")
         box = _Box(enableMenu=False)
         super().__init__(viewBox=box, axisItems={"bottom": self.bottom, "left": self.left}, enableMenu=False)
         self.box: Any = box

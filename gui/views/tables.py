@@ -10,7 +10,7 @@ from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
 
 from ...analysis.events import Event
-from ...analysis.readings import Reading
+from ...analysis.readings import ChannelReading
 from ...analysis.results import Result
 from ...monitor.report import facts, tables, wording
 from ...monitor.report.blocks import Grid
@@ -24,7 +24,7 @@ from .view import Context, View
 _ONE_LINE = 16  # Characters. A longer column title is broken into two lines.
 
 
-class Table(QTableWidget):
+class TableWidget(QTableWidget):
     """A read-only table whose last column takes the spare width. `chosen` gives the row that was double-clicked."""
 
     chosen = Signal(int)
@@ -86,7 +86,7 @@ class TableView(View):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self.grid, self.empty = Table(), Label(self.when_empty, "muted", wrap=True)
+        self.grid, self.empty = TableWidget(), Label(self.when_empty, "muted", wrap=True)
         self.body = column(self.empty, self.grid, margin=8)
         self.setLayout(self.body)
         self.exported: tuple[list[str], Iterable[Iterable[Any]]] = [], []  #: The column names and rows to save.
@@ -120,7 +120,7 @@ class ChannelsView(TableView):
         self.period = Label(role="muted")
         self.controls.append(self.period)
 
-    def present(self, data: list[Reading], result: Result, name: str) -> None:
+    def present(self, data: list[ChannelReading], result: Result, name: str) -> None:
         display, now = self.context.display, self.context.run.snapshot.position
         rows, styles, values = [], {}, []
         for index, each in enumerate(data):

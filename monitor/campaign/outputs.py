@@ -9,10 +9,10 @@ from ..report.writing import as_html, as_pdf
 from . import comparison
 from .report import campaign_report
 from .results import RESULTS_NAME, Campaign
-from .store import PDF_NAME, REPORT_NAME, TABLE_NAME, Store
+from .store import PDF_NAME, REPORT_NAME, TABLE_NAME, ResultsFolder
 
 
-def write_outputs(campaign: Campaign, store: Store) -> None:
+def write_outputs(campaign: Campaign, store: ResultsFolder) -> None:
     store.new_draft().write_text(json.dumps(campaign.to_dict(), indent=2, allow_nan=False), encoding="ascii")
     store.publish(RESULTS_NAME)
     report = campaign_report(campaign)

@@ -23,7 +23,7 @@ from .outputs import write_outputs
 from .plan import Entry, read_plan
 from .reliability import add_weibull_fits
 from .results import Campaign, CampaignTest, relative
-from .store import Store
+from .store import ResultsFolder
 from .stress_table import is_stress_table, read_stress_table
 from .task import Outcome, Task
 from .workers import on_cluster, on_processes
@@ -69,13 +69,13 @@ def run_campaign(source: Path, folder: Path, settings: Settings, progress: Progr
         _check(settings, [test.group for test in tests])
         if settings.setup or settings.hotspot or settings.estimates or settings.fit not in (None, "rainflow"):
             notes.append("The table has stresses and cycles, not recordings, so the setup and its options are ignored.")
-        store, estimate, unit = Store(folder, source), "rainflow", "cycles"
+        store, estimate, unit = ResultsFolder(folder, source), "rainflow", "cycles"
     else:
         entries, notes = read_plan(listed, settings.setup is not None)
         _check(settings, [entry.group for entry in entries])
         if repeated := [path.name for path, count in Counter(entry.path for entry in entries).items() if count > 1]:
             notes.append(f"Files listed more than once count as several specimens: {', '.join(repeated)}.")
-        store, estimate, unit = Store(folder, source), settings.fit, "s"
+        store, estimate, unit = ResultsFolder(folder, source), settings.fit, "s"
         tests, loads = _analysed_tests(entries, store, settings, progress)
     name = source.resolve().name
     campaign = Campaign(source=name, command=settings.command, tests=tests, notes=notes, life_unit=unit)
@@ -90,7 +90,7 @@ def run_campaign(source: Path, folder: Path, settings: Settings, progress: Progr
 
 
 def _analysed_tests(
-    entries: list[Entry], store: Store, settings: Settings, progress: Progress
+    entries: list[Entry], store: ResultsFolder, settings: Settings, progress: Progress
 ) -> tuple[list[CampaignTest], dict[int, Load]]:
     """Analyse a campaign's files. Return one test result per specimen, and each test's load data for the S-N fit.
 
@@ -118,7 +118,7 @@ def _check(settings: Settings, groups: list[str]) -> None:
 
 
 def _analyse(
-    tests: list[FileAndLife], store: Store, settings: Settings, progress: Progress
+    tests: list[FileAndLife], store: ResultsFolder, settings: Settings, progress: Progress
 ) -> dict[FileAndLife, Outcome]:
     text, name = (settings.setup.text, settings.setup.name) if settings.setup else (None, "")
     estimates = tuple(sorted({*settings.estimates, settings.fit or "rainflow"} - {*_USUAL}))
@@ -172,7 +172,7 @@ def _by_specimen(entry: Entry, outcome: Outcome) -> list[tuple[Entry, Outcome]]:
     ]
 
 
-def _test(entry: Entry, outcome: Outcome, store: Store, hotspot: str | None) -> CampaignTest:
+def _test(entry: Entry, outcome: Outcome, store: ResultsFolder, hotspot: str | None) -> CampaignTest:
     listed = {"file": entry.file, "path": entry.path, "relative_path": relative(entry.path, store.folder)}
     listed |= {"group": entry.group, "runout": entry.runout, "specimen": outcome.get("specimen")}
     listed |= {"observed_life": entry.life, "life_from": "table"} if entry.life else {}

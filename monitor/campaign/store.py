@@ -36,7 +36,7 @@ def _digest(*values: Any) -> str:
     return hashlib.sha256(json.dumps(values).encode()).hexdigest()[:32]
 
 
-class Store:
+class ResultsFolder:
     """A campaign's results folder. Raises ValueError rather than overwrite a file that this campaign did not write."""
 
     def __init__(self, folder: Path, source: Path) -> None:

@@ -13,7 +13,7 @@ from ...analysis.events import MARKS, Event
 from ...analysis.fatigue.sn_curves import PowerLaw
 from ...analysis.fatigue.sn_fit import SLOPES
 from ...analysis.lives.hotspot import HotspotDamage
-from ...analysis.lives.series import Series
+from ...analysis.lives.series import DamageSeries
 from ...analysis.model import ACTIVE
 from ...analysis.pipeline import Analysis
 from ...analysis.results import Result
@@ -161,7 +161,7 @@ def _load(damage: HotspotDamage, trials: list[HotspotDamage], timeline: Timeline
     fraction of the damage done up to each of those times. `last_level` holds the indices in `step_ends` at which the
     last level starts and ends.
     """
-    found: dict[str, list[Series]] = {}
+    found: dict[str, list[DamageSeries]] = {}
     for trial in trials:
         for name, estimator in trial.estimators.items():
             with suppress(NotApplicable):
@@ -196,5 +196,5 @@ def _load(damage: HotspotDamage, trials: list[HotspotDamage], timeline: Timeline
     return load
 
 
-def _shares(series: Series, values: np.ndarray, times: np.ndarray) -> list[float]:
+def _shares(series: DamageSeries, values: np.ndarray, times: np.ndarray) -> list[float]:
     return np.interp(times, series.ends, np.cumsum(values) / values.sum()).tolist()

@@ -9,12 +9,12 @@ from ...analysis.results import Result
 from ...analysis.specification import STEEPEST
 from ...recordings.continuations import NOTE_SUFFIX, parts_from, root_attribute
 from ..campaign.store import stamps
-from ..report.acceptance import Finding, run_findings, verdict_of
+from ..report.acceptance import VerdictReason, run_findings, verdict_of
 from ..report.provenance import Provenance, provenance
 from ..runs.file_run import FileRun
 from ..setup import Setup
 from .comparing import Comparison, compare
-from .plan import TITLES, Plan, Stage, Step
+from .plan import TITLES, Plan, PlanStep, Stage
 
 _VIEWS = ("reference", "levels", "cycles", "spectra", "modes")
 
@@ -34,10 +34,10 @@ class Axis:
 
     name: str
     setup: Setup
-    steps: dict[Stage, Step]
+    steps: dict[Stage, PlanStep]
     run: AnalysedRun | None
     comparison: Comparison | None
-    findings: tuple[Finding, ...]
+    findings: tuple[VerdictReason, ...]
     stamp: Any
 
     @property
@@ -65,34 +65,34 @@ class Axis:
 
 def judge_axis(plan: Plan, name: str, earlier: Axis | None = None) -> Axis:
     """Judge one shaking axis from the files recorded so far. Reuse the `earlier` result if no file has changed."""
-    steps: dict[Stage, Step] = {step.stage: step for step in plan.steps if step.axis == name}
+    steps: dict[Stage, PlanStep] = {step.stage: step for step in plan.steps if step.axis == name}
     present: dict[Stage, Path] = {stage: step.last_part for stage, step in steps.items() if step.path.is_file()}
     setup, acceptance = _with_damage_slope(plan.setups[name]), plan.acceptance(name)
-    findings = [Finding("incomplete", text) for stage in present for text in _file_faults(steps[stage], plan)]
+    findings = [VerdictReason("incomplete", text) for stage in present for text in _file_faults(steps[stage], plan)]
     files = [stamps(path, parts_from(steps[stage].path)[0]) for stage, path in present.items()]
     stamp = setup.text, acceptance, steps, files, tuple(findings)
     if earlier and earlier.stamp == stamp:
         return earlier
     run, comparison = None, None
     if missing := [f"{TITLES[stage].lower()} ({s.path.name})" for stage, s in steps.items() if stage not in present]:
-        findings.append(Finding("incomplete", f"Still to do: {', '.join(missing)}."))
+        findings.append(VerdictReason("incomplete", f"Still to do: {', '.join(missing)}."))
     if "before" in present and "after" in present:
         try:
             comparison = compare(present["before"], present["after"], setup, acceptance)
             several = len(setup.tables.specimens) > 1
             findings += [each if several else replace(each, specimen="") for each in comparison.findings]
         except ValueError as error:
-            findings.append(Finding("incomplete", f"The resonance surveys could not be compared. {error}"))
+            findings.append(VerdictReason("incomplete", f"The resonance surveys could not be compared. {error}"))
     if "run" in present:
         try:
             run = _analysed(FileRun(present["run"], setup))
             findings += run_findings(run.result, setup.tables, acceptance, "after" in steps)
         except ValueError as error:
-            findings.append(Finding("incomplete", f"The run could not be analysed. {error}"))
+            findings.append(VerdictReason("incomplete", f"The run could not be analysed. {error}"))
     return Axis(name, setup, steps, run, comparison, tuple(findings), stamp)
 
 
-def _file_faults(step: Step, plan: Plan) -> Iterator[str]:
+def _file_faults(step: PlanStep, plan: Plan) -> Iterator[str]:
     """Yield an error message if a plan step's recording lacks a continuation file, or also belongs to another step."""
     parts, unread = parts_from(step.path)
     if unread:

@@ -12,7 +12,7 @@ from ...analysis.diagnostics.surveys import Survey, pair
 from ...recordings.errors import listing
 from ...recordings.table_export import Headed
 from ..report import wording
-from ..report.acceptance import Finding, reasons, verdict_of
+from ..report.acceptance import VerdictReason, reasons, verdict_of
 from ..report.blocks import SIMULATED, Block, Facts, Grid, Heading, Outcome, Plots, Report, Text
 from ..report.charts import PALETTE, Chart, Series
 from ..report.presentable import Plotters, Presentable
@@ -71,7 +71,7 @@ class Comparison(Presentable):
     after: SurveyFile
     acceptance: AcceptanceSection
     modes: dict[str, ModeChange]
-    findings: tuple[Finding, ...]
+    findings: tuple[VerdictReason, ...]
 
     @property
     def verdict(self) -> str:
@@ -210,14 +210,14 @@ def compare(
         )
     loaded = loaded or old.setup
     acceptance = acceptance or (loaded.tables.acceptance if loaded else AcceptanceSection.model_construct())
-    findings, changes = [Finding("incomplete", fault) for fault in (*old.faults, *new.faults)], []
+    findings, changes = [VerdictReason("incomplete", fault) for fault in (*old.faults, *new.faults)], []
     for sensor in old.responses | new.responses:
         specimen, surveys = specimen_of(loaded, sensor), [each.responses.get(sensor) for each in (old, new)]
         bands = [survey.band for survey in surveys if survey and survey.band]
         narrowest = 1.0 if all(survey and survey.resonances for survey in surveys) else _NARROWEST
         if len(bands) < 2 or min(high for _, high in bands) <= narrowest * max(low for low, _ in bands):
             text = f"The surveys' frequency ranges at '{sensor}' overlap too little. Check the sensor and the sweep."
-            findings.append(Finding("incomplete", text, specimen))
+            findings.append(VerdictReason("incomplete", text, specimen))
         else:
             changes += [
                 ModeChange(specimen, sensor, *both) for both in pair(old.responses[sensor], new.responses[sensor])
@@ -225,12 +225,14 @@ def compare(
     modes, findings = {}, findings + list(_unproven(old, new, changes, loaded))
     for name, change in _named(_distinct(changes), loaded):
         own, other = (each.responses[change.sensor] for each in ((old, new) if change.before else (new, old)))
-        found = [Finding(*fault, change.specimen) for fault in _faults(name, change, own, other, acceptance)]
+        found = [VerdictReason(*fault, change.specimen) for fault in _faults(name, change, own, other, acceptance)]
         modes[name], findings = replace(change, verdict=verdict_of(found)), findings + found
     return Comparison(old, new, acceptance, modes, tuple(findings))
 
 
-def _unproven(old: SurveyFile, new: SurveyFile, changes: list[ModeChange], setup: Setup | None) -> Iterator[Finding]:
+def _unproven(
+    old: SurveyFile, new: SurveyFile, changes: list[ModeChange], setup: Setup | None
+) -> Iterator[VerdictReason]:
     """Yield an "incomplete" verdict for each specimen in which the surveys measured no resonance.
 
     A specimen that moves rigidly with the base is exempt, since it really has no resonance in the surveyed range.
@@ -246,12 +248,12 @@ def _unproven(old: SurveyFile, new: SurveyFile, changes: list[ModeChange], setup
                 f"No resonance was found at {listing(names)}, yet the transmissibility is far from 1. Check the "
                 "sensor, its unit, and which channel is the base (control) accelerometer."
             )
-            yield Finding("incomplete", text, specimen)
+            yield VerdictReason("incomplete", text, specimen)
     if setup and "" not in sensors:
         responses = (name for name, channel in setup.tables.channels.items() if channel.role == "response")
         for specimen in dict.fromkeys(specimen_of(setup, name) for name in responses):
             if specimen and specimen not in sensors:
-                yield Finding("incomplete", "The resonance surveys include no sensor on this specimen.", specimen)
+                yield VerdictReason("incomplete", "The resonance surveys include no sensor on this specimen.", specimen)
 
 
 def _distinct(changes: list[ModeChange]) -> list[ModeChange]:

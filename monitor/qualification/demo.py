@@ -56,7 +56,7 @@ def write_demo(folder: Path) -> Path:
     return folder / "plan.toml"
 
 
-def demo_run(plan: plans.Plan, step: plans.Step, speed: float) -> DemoRun:
+def demo_run(plan: plans.Plan, step: plans.PlanStep, speed: float) -> DemoRun:
     """Return the simulated run of one step of the demo qualification. The caller starts the run; it ends by itself."""
     options: dict[str, Any] = {"setup": plan.setup_for(step), "record": step.path, "duration": _SECONDS[step.stage]}
     if step.path.exists():  # The step was stopped early, so its recording is continued.

@@ -59,7 +59,7 @@ class PlanFile(Section):
 
 
 @dataclass(frozen=True)
-class Step:
+class PlanStep:
     """One step of a qualification plan: a resonance survey or a test run, recorded along one shaking axis."""
 
     axis: str
@@ -83,14 +83,14 @@ class Plan:
     path: Path
     tables: PlanFile
     setups: dict[str, Setup]
-    steps: tuple[Step, ...]
+    steps: tuple[PlanStep, ...]
 
     def acceptance(self, axis: str) -> AcceptanceSection:
         """Return an axis's acceptance criteria: each limit from the plan, or else from the axis's setup."""
         given = self.tables.acceptance.model_dump(exclude_unset=True) if self.tables.acceptance else {}
         return self.setups[axis].tables.acceptance.model_copy(update=given)
 
-    def setup_for(self, step: Step) -> Setup:
+    def setup_for(self, step: PlanStep) -> Setup:
         """Return the setup for recording a step. A resonance survey's setup has no test profile or hotspots."""
         import tomlkit
 
@@ -112,7 +112,7 @@ def load_plan(path: str | Path) -> Plan:
     if not tables.axes:
         raise SetupError(str(path), [Problem(("axes",), "no axis is given", "add [axes.x] with setup and run")])
     for name, axis in tables.axes.items():
-        own = [Step(name, stage, path.parent / file) for stage in TITLES if (file := getattr(axis, stage))]
+        own = [PlanStep(name, stage, path.parent / file) for stage in TITLES if (file := getattr(axis, stage))]
         run = (path.parent / axis.run).resolve()
         if len({step.path.resolve() for step in own}) < len(own) or run in runs:
             raise SetupError(

@@ -8,20 +8,20 @@ from typing import Any
 from ...analysis.prediction.qualification import confidence
 from ...recordings.table_export import Headed
 from ..report import wording
-from ..report.acceptance import Finding, reasons, verdict_of
+from ..report.acceptance import VerdictReason, reasons, verdict_of
 from ..report.blocks import Grid, Report, Text
 from ..report.document import strict
 from ..report.presentable import Plotters, Presentable
 from ..report.wording import signed_percent
 from .axis import Axis, judge_axis
-from .plan import Plan, Step, load_plan
+from .plan import Plan, PlanStep, load_plan
 from .simultaneous import simultaneous_ratio
 
 ABOUT_DAMAGE = "Damage is Miner's sum. The damage with all axes at once assumes that the specimen is linear."
 
 
 @dataclass(frozen=True)
-class HotspotDamage:
+class DamageByAxis:
     """A hotspot's fatigue damage (Miner's sum): per shaking axis, in total, and if all axes were shaken at once.
 
     `simultaneous_damage` is None if it could not be estimated. `assumes` says how the axes were combined.
@@ -60,15 +60,17 @@ class Qualification(Presentable):
 
     plan: Plan
     axes: dict[str, Axis]
-    hotspots: dict[str, HotspotDamage]
+    hotspots: dict[str, DamageByAxis]
     reliability: Reliability | None
 
     @property
-    def findings(self) -> list[Finding]:
+    def findings(self) -> list[VerdictReason]:
         found = [replace(f, text=f"Axis {name}: {f.text}") for name, axis in self.axes.items() for f in axis.findings]
         for name, axis in self.axes.items():
             absent = (each for each in _specimens(self.axes) if each not in axis.specimens)
-            found += [Finding("incomplete", f"Axis {name}: The setup omits this specimen.", each) for each in absent]
+            found += [
+                VerdictReason("incomplete", f"Axis {name}: The setup omits this specimen.", each) for each in absent
+            ]
         return found
 
     @property
@@ -108,7 +110,7 @@ class Qualification(Presentable):
                     notes.append(f"Mode '{name}' moved by {signed_percent(shift)} from the first survey to the last.")
         return notes
 
-    def state(self, step: Step) -> str:
+    def state(self, step: PlanStep) -> str:
         """Return the state of a step of the plan: "to do", "done", "unfinished", "incomplete" or "fail"."""
         axis = self.axes[step.axis]
         if not step.path.is_file():
@@ -125,7 +127,7 @@ class Qualification(Presentable):
         return "unfinished" if not applied.completed else "done" if all(applied.criteria.values()) else "incomplete"
 
     @property
-    def next_step(self) -> Step | None:
+    def next_step(self) -> PlanStep | None:
         """The first survey or test run that is not yet recorded or is too short; None if all are done."""
         return next((step for step in self.plan.steps if self.state(step) in ("to do", "unfinished")), None)
 
@@ -258,7 +260,7 @@ def _specimens(axes: dict[str, Axis]) -> list[str]:
     return list(dict.fromkeys(name for axis in axes.values() for name in axis.specimens))
 
 
-def _damage(axes: dict[str, Axis]) -> Iterator[tuple[str, HotspotDamage]]:
+def _damage(axes: dict[str, Axis]) -> Iterator[tuple[str, DamageByAxis]]:
     runs = {name: axis.run for name, axis in axes.items() if axis.run}
     for name in dict.fromkeys(name for run in runs.values() for name in run.result.hotspots):
         found = {axis: run.result.hotspots[name] for axis, run in runs.items() if name in run.result.hotspots}
@@ -270,7 +272,7 @@ def _damage(axes: dict[str, Axis]) -> Iterator[tuple[str, HotspotDamage]]:
         sums = {axis: each.best.damage for axis, each in found.items()}
         ratio, assumes = simultaneous_ratio(name, [runs[axis] for axis in found])
         total = sum(sums.values())
-        yield name, HotspotDamage(sums, total, ratio and ratio * total, assumes, tuple(dict.fromkeys(caveats)))
+        yield name, DamageByAxis(sums, total, ratio and ratio * total, assumes, tuple(dict.fromkeys(caveats)))
 
 
 def _reliability(plan: Plan, axes: dict[str, Axis]) -> Reliability | None:

@@ -10,7 +10,7 @@ from ...analysis.events import Event
 from ..report import wording
 from ..runs.live_run import LiveRun
 from ..runs.run import State
-from .plots import Plots
+from .plots import RemotePlots
 from .sending import MessageService
 from .state import state_in_lines
 
@@ -32,7 +32,7 @@ class Messenger(threading.Thread):
     """
 
     def __init__(
-        self, run: LiveRun, service: MessageService, plots: Plots, pause: float, heartbeat: float | None
+        self, run: LiveRun, service: MessageService, plots: RemotePlots, pause: float, heartbeat: float | None
     ) -> None:
         super().__init__(name="messages", daemon=True)
         self.service, self.has_failed = service, False  #: Whether the latest message failed.

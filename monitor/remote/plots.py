@@ -18,14 +18,14 @@ _MOST_SHARE = 0.05  # The largest fraction of the time that drawing may take.
 
 
 @dataclass(frozen=True)
-class Plot:
+class RemotePlot:
     specimen: str
     title: str
     legend: list[Key]
     png: bytes
 
 
-class Plots:
+class RemotePlots:
     """Draws a live run's plots for remote viewing: each mode's frequency, and each specimen's damage, against time.
 
     `version` increases at each redraw, so that a web browser knows when to load the images again.
@@ -37,7 +37,7 @@ class Plots:
         self._drawing: threading.Thread | None = None
         self._lock = threading.Lock()
 
-    def latest(self, wait: float = 0.0) -> list[Plot]:
+    def latest(self, wait: float = 0.0) -> list[RemotePlot]:
         """Return the latest plots, redrawn in the background if old. If `wait` > 0, redraw and wait up to `wait` s."""
         with self._lock:
             if not (self._drawing and self._drawing.is_alive()) and (wait or time.monotonic() >= self._due):
@@ -55,7 +55,7 @@ class Plots:
         if self._plots:
             self._due = time.monotonic() + max(_LEAST_INTERVAL, (time.thread_time() - began) / _MOST_SHARE)
 
-    def _of_specimens(self) -> Iterator[Plot]:
+    def _of_specimens(self) -> Iterator[RemotePlot]:
         whole, display = self._run.collect(["convergence", "modes"]), DisplayOptions.of(self._run)
         for specimen in whole.specimens if whole.duration else ():
             result = whole.of_specimen(specimen)
@@ -67,4 +67,4 @@ class Plots:
                 recommended = {key: curve for key, curve in curves.items() if key == hotspot.recommended}
                 charts += drawn.named(damage=hotspot_charts.damage(hotspot, recommended))
             for _, chart in charts:
-                yield Plot(specimen, chart.title, chart.keys, chart.png)
+                yield RemotePlot(specimen, chart.title, chart.keys, chart.png)

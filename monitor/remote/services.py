@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from ..runs.live_run import LiveRun
 from .messages import Messenger
-from .plots import Plots
+from .plots import RemotePlots
 from .sending import MessageService
 from .status import StatusPage
 
@@ -34,7 +34,7 @@ class RemoteServices:
     def __init__(self, run: LiveRun, options: RemoteOptions) -> None:
         if options.heartbeat and not options.notify:
             raise ValueError("The heartbeat (a regular status message) has no recipient. Give one with `--notify URL`.")
-        services, plots = [MessageService(url) for url in options.notify], Plots(run)
+        services, plots = [MessageService(url) for url in options.notify], RemotePlots(run)
         self._page = StatusPage(run, plots, options.status) if options.status else None
         run.notify += options.notify
         run.status_link = self._page.link if self._page else run.status_link

@@ -17,7 +17,7 @@ from urllib.parse import urlsplit
 from ...analysis.events import Event
 from ..report import wording
 from ..runs.run import Run
-from .plots import Plots
+from .plots import RemotePlots
 from .state import state_document
 
 _FRESH = 1.0  # s for which the page is cached for all clients
@@ -33,7 +33,7 @@ class StatusPage:
     With no host, only this computer can reach the page. On any other address, the URL holds a random token.
     """
 
-    def __init__(self, run: Run, plots: Plots, address: str) -> None:
+    def __init__(self, run: Run, plots: RemotePlots, address: str) -> None:
         from jinja2 import StrictUndefined, Template
         from waitress.server import create_server
 

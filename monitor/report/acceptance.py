@@ -17,7 +17,7 @@ _NEAR_END = 5.0  # s. If a sensor was dead this close to the end, the specimen's
 
 
 @dataclass(frozen=True)
-class Finding:
+class VerdictReason:
     """A reason why a test's `verdict` is fail or incomplete. An empty `specimen` means all specimens."""
 
     verdict: str
@@ -25,13 +25,13 @@ class Finding:
     specimen: str = ""
 
 
-def verdict_of(findings: Iterable[Finding], specimen: str | None = None) -> str:
+def verdict_of(findings: Iterable[VerdictReason], specimen: str | None = None) -> str:
     """Return "pass", "fail" or "incomplete" for one specimen, or for all. Fail takes precedence over incomplete."""
     found = {each.verdict for each in findings if specimen is None or each.specimen in ("", specimen)}
     return next((verdict for verdict in ("fail", "incomplete") if verdict in found), "pass")
 
 
-def reasons(findings: Iterable[Finding]) -> list[str]:
+def reasons(findings: Iterable[VerdictReason]) -> list[str]:
     """Return the reasons for a fail or incomplete verdict as sentences, failures first."""
     ordered = sorted(findings, key=lambda each: each.verdict != "fail")
     return list(dict.fromkeys(f"{each.specimen}: {each.text}" if each.specimen else each.text for each in ordered))
@@ -83,35 +83,43 @@ def criteria_grid(applied: AppliedTest, reference: ReferenceSection) -> Grid:
 
 def run_findings(
     result: Result, setup: SetupFile, acceptance: AcceptanceSection, was_surveyed: bool = False
-) -> Iterator[Finding]:
+) -> Iterator[VerdictReason]:
     """Yield the reasons why a run does not pass: a specimen failed, or the test was not run as specified.
 
     With `was_surveyed`, frequency shifts during the run are ignored, since they may depend on amplitude. The low-level
     resonance surveys before and after the run are compared instead.
     """
     if not (result.reference and setup.reference):
-        yield Finding("incomplete", "The setup specifies no test profile ([reference]), so the run cannot pass.")
+        yield VerdictReason("incomplete", "The setup specifies no test profile ([reference]), so the run cannot pass.")
     else:
         for title, specified, measured, is_met in criteria(result.reference, setup.reference):
             if not is_met:
-                yield Finding("incomplete", f"{title} {_MET[is_met]} (specified: {specified}; measured: {measured}).")
+                yield VerdictReason(
+                    "incomplete", f"{title} {_MET[is_met]} (specified: {specified}; measured: {measured})."
+                )
     bases = [name for name, channel in setup.channels.items() if channel.role == "base"]
     for name, specimen in result.specimens.items():
         label = name * (len(result.specimens) > 1)
         if failure := specimen.failure:
             mode = f" in the frequency of mode '{failure.mode}'" * (failure.kind == "frequency_drop")
             text = f"{wording.failure_words(failure).headline}{mode}, after {wording.span(failure.observed_life)}."
-            yield Finding("fail", text, label)
+            yield VerdictReason("fail", text, label)
             continue
         for event in (event for event in result.events if event.channel in specimen.channels):
             if event.kind in _CLIPPED and event.channel in bases:
-                yield Finding("incomplete", f"Base sensor '{event.channel}' clipped; the test level is unknown.", label)
+                yield VerdictReason(
+                    "incomplete", f"Base sensor '{event.channel}' clipped; the test level is unknown.", label
+                )
             at_end = event.time + event.duration > result.duration - _NEAR_END
             if event.kind in _NO_SIGNAL and at_end and not was_surveyed:
-                yield Finding("incomplete", f"Sensor '{event.channel}' gave no signal at the end of the run.", label)
+                yield VerdictReason(
+                    "incomplete", f"Sensor '{event.channel}' gave no signal at the end of the run.", label
+                )
         if specimen.stopped_counting is not None and not was_surveyed:
-            yield Finding("incomplete", "A sensor had come off by the end of the run.", label)
+            yield VerdictReason("incomplete", "A sensor had come off by the end of the run.", label)
         for mode in () if was_surveyed else specimen.modes:
             if (found := result.modes.get(mode)) and abs(found.drop or 0) > acceptance.frequency_shift:
                 change, limit = wording.frequency_change(found), wording.percent(acceptance.frequency_shift)
-                yield Finding("fail", f"The frequency of mode '{mode}' moved by {change}; the limit is {limit}.", label)
+                yield VerdictReason(
+                    "fail", f"The frequency of mode '{mode}' moved by {change}; the limit is {limit}.", label
+                )

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from ...analysis.events import KINDS, MOMENTARY_LIMITS, MOMENTARY_OVERRUN, SHAKER_OFF, Event, Level
-from ...analysis.readings import Reading
+from ...analysis.events import KINDS, MOMENTARY_LIMITS, MOMENTARY_OVERRUN, SHAKER_OFF, Event, Severity
+from ...analysis.readings import ChannelReading
 from ...analysis.results import Result
 from ...analysis.verdicts import FAILURES
 from . import wording
@@ -41,7 +41,7 @@ class Condition:
     """
 
     word: str
-    level: Level
+    level: Severity
     text: str
     subject: str = ""
     specimen: str = ""
@@ -90,7 +90,7 @@ def silent_channels(result: Result, now: float) -> set[str]:
     return {event.channel for event in lasting(result, now, *_SILENT)}
 
 
-def channel_state(reading: Reading, result: Result, now: float) -> tuple[str, Level]:
+def channel_state(reading: ChannelReading, result: Result, now: float) -> tuple[str, Severity]:
     """Return a channel's state in words, and the state's severity. An overload that has ended still gives a warning."""
     overloads = [event for event in result.events if event.channel == reading.name and event.kind in _OVERLOADED]
     if reading.role == "temperature":  # A slow channel may have no reading among the latest samples.

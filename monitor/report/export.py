@@ -56,7 +56,7 @@ def result_tables(result: Result, display: DisplayOptions) -> dict[str, Headed]:
     return found | {"events": (events.headings, events.rows)}
 
 
-def _by_hotspot(found: dict[str, tables.Table]) -> Headed:
+def _by_hotspot(found: dict[str, tables.ResultTable]) -> Headed:
     rows = ((name, *row) for name, table in found.items() for row in table.rows)
     return ["hotspot", *next(iter(found.values())).headings], rows
 

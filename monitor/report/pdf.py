@@ -25,7 +25,7 @@ from .blocks import (
     Text,
 )
 from .charts import ALARM, INK, Chart
-from .pdf_table import ALL_CELLS, LEAST_START_HEIGHT, Cell, Columns, PagedTable
+from .pdf_table import ALL_CELLS, LEAST_START_HEIGHT, Cell, ColumnLayout, PagedTable
 from .pdf_text import BOLD, MONO, PLAIN, marked_up, paragraph, register, width
 from .readouts import Readout
 
@@ -78,7 +78,7 @@ def _letterhead(head: Letterhead) -> Iterator[Flowable]:
     if head.logo:
         logo = _image(head.logo.content, 45 * mm, 16 * mm)
         cells, widths = [[logo], *cells], [used := logo.drawWidth + _GAP, widths[0] - used, widths[1]]
-    columns = Columns(widths, (0, 0, 0, 6), [("LINEBELOW", *ALL_CELLS, 0.6, _RULE)])
+    columns = ColumnLayout(widths, (0, 0, 0, 6), [("LINEBELOW", *ALL_CELLS, 0.6, _RULE)])
     yield PagedTable(columns, [columns.row(cells)], space_after=8)
 
 
@@ -124,20 +124,20 @@ def _laid_out(block: Block) -> Iterator[Flowable]:
             words = f"{marked_up(lead, BOLD)} {marked_up(text)}"
             if style in _BOX_COLOURS:
                 edge, background = _BOX_COLOURS[style]
-                columns = Columns([_WIDTH], (6, 6, 3, 3), [("LINEBEFORE", *ALL_CELLS, 2.5, edge)])
+                columns = ColumnLayout([_WIDTH], (6, 6, 3, 3), [("LINEBEFORE", *ALL_CELLS, 2.5, edge)])
                 yield PagedTable(columns, [columns.row([[paragraph(words, _BODY)]], background)], space_after=4)
             else:
                 yield paragraph(words, _SMALL if style else _BODY, _TEXT_COLOURS.get(style, INK), spaceAfter=4)
         case Outcome(verdict, reasons):
             colour, background = _VERDICTS[verdict]
-            columns = Columns([_WIDTH], (8, 6, 5, 6), [("LINEBEFORE", *ALL_CELLS, 4, colour)])
+            columns = ColumnLayout([_WIDTH], (8, 6, 5, 6), [("LINEBEFORE", *ALL_CELLS, 4, colour)])
             lines = [*_cell(verdict.upper(), BOLD, colour, size=16), *(paragraph(marked_up(r), _BODY) for r in reasons)]
             yield PagedTable(columns, [columns.row([lines], background)], space_after=6)
         case Cards(readouts):
             share = (_WIDTH - _GAP * (len(readouts) - 1)) / len(readouts)
             cells = [cell for each in readouts for cell in (_card(each), [])][:-1]
             boxes = [("BOX", (i, 0), (i, 0), 0.6, _RULE) for i in range(0, len(cells), 2)]
-            columns = Columns(([share, _GAP] * len(readouts))[:-1], (6, 6, 5, 6), boxes)
+            columns = ColumnLayout(([share, _GAP] * len(readouts))[:-1], (6, 6, 5, 6), boxes)
             yield PagedTable(columns, [columns.row(cells)], space_after=6)
         case Grid(rows=rows) if rows:
             yield _grid(block)
@@ -146,12 +146,12 @@ def _laid_out(block: Block) -> Iterator[Flowable]:
             facts = [columns.row([_cell(label, BOLD), _cell(text)]) for label, text in rows]
             yield PagedTable(columns, facts, space_after=7)
         case Plots(charts, count):
-            columns = Columns([_WIDTH / count] * count, (0, 6, 3, 3))
+            columns = ColumnLayout([_WIDTH / count] * count, (0, 6, 3, 3))
             for first in range(0, len(charts), count):
                 cells = [_plot(each, _WIDTH / count - 6) for each in charts[first : first + count]]
                 yield PagedTable(columns, [columns.row([*cells, *[[]] * (count - len(cells))])], space_after=3)
         case Code(name, text, file) if file or name != "setup":  # The recording holds the setup's text.
-            columns = Columns([_WIDTH], (6, 6, 0, 0))
+            columns = ColumnLayout([_WIDTH], (6, 6, 0, 0))
             lines = [paragraph(marked_up(line or "\xa0", MONO), 6.8) for line in text.splitlines()]
             shaded = [columns.row([[line]], "#f1f3f5") for line in (Spacer(0, 4), *lines, Spacer(0, 4))]
             yield PagedTable(columns, shaded, space_after=5)
@@ -167,8 +167,8 @@ def _cell(text: str, font: str = PLAIN, colour: str = INK, key: str = "", size: 
     return [paragraph((marked_up("━ ", BOLD, key) if key else "") + marked_up(text, font), size, colour)]
 
 
-def _ruled(widths: Sequence[float], *style: Any) -> Columns:
-    return Columns(widths, (0, _GAP, 2, 2), [("LINEBELOW", *ALL_CELLS, 0.4, _FAINT), *style])
+def _ruled(widths: Sequence[float], *style: Any) -> ColumnLayout:
+    return ColumnLayout(widths, (0, _GAP, 2, 2), [("LINEBELOW", *ALL_CELLS, 0.4, _FAINT), *style])
 
 
 def _grid(grid: Grid) -> PagedTable:

@@ -20,25 +20,25 @@ _FEWEST_ROWS = 3  # The fewest rows on each side of a page break, unless the row
 
 
 @dataclass(frozen=True)
-class Row:
+class PdfRow:
     cells: Sequence[Cell]
     height: float
     background: str | None = None
 
 
 @dataclass(frozen=True)
-class Columns:
+class ColumnLayout:
     """A table's layout. `padding` is left, right, top, bottom, in points. `style` holds ReportLab's table commands."""
 
     widths: Sequence[float]
     padding: tuple[float, float, float, float]
     style: Sequence[Any] = ()
 
-    def row(self, cells: Sequence[Cell], background: str | None = None) -> Row:
+    def row(self, cells: Sequence[Cell], background: str | None = None) -> PdfRow:
         heights = (sum(_heights(cell, width)) for cell, width in zip(cells, self._inner_widths, strict=True))
-        return Row(cells, max(heights) + sum(self.padding[2:]), background)
+        return PdfRow(cells, max(heights) + sum(self.padding[2:]), background)
 
-    def split_row(self, row: Row, room: float) -> tuple[Row, Row] | None:
+    def split_row(self, row: PdfRow, room: float) -> tuple[PdfRow, PdfRow] | None:
         """Split a table row into the part that fits in `room` points of height, and the rest; or return None."""
         room -= sum(self.padding[2:])
         parts = [_split_cell(cell, width, room) for cell, width in zip(row.cells, self._inner_widths, strict=True)]
@@ -54,7 +54,7 @@ class PagedTable(Flowable):
     """A PDF table that can be split over pages. The row of `titles` is repeated on each page, unless very tall."""
 
     def __init__(
-        self, columns: Columns, rows: Sequence[Row], titles: Row | None = None, space_after: float = 0
+        self, columns: ColumnLayout, rows: Sequence[PdfRow], titles: PdfRow | None = None, space_after: float = 0
     ) -> None:
         super().__init__()
         if titles and titles.height > LEAST_START_HEIGHT / 2:

@@ -19,7 +19,7 @@ _MOST_COMPARED = 2  # The most modes or hotspots whose relative damage gets colu
 
 
 @dataclass(frozen=True)
-class Column:
+class ResultColumn:
     """A table's column, with values in `unit`. `words` is an optional function that formats a value for display."""
 
     title: str
@@ -36,14 +36,14 @@ class Column:
 
 
 #: The columns of the table of levels that a summary may leave out.
-START, LIFE = Column("Start", "s", wording.clock), Column("Life", "s", wording.life)
-CYCLES = Column("Cycles", words=lambda count: f"{count:,.0f}")
-RELATIVE_LEVEL = Column("Level relative to highest", "dB", wording.decibels, "re highest")
+START, LIFE = ResultColumn("Start", "s", wording.clock), ResultColumn("Life", "s", wording.life)
+CYCLES = ResultColumn("Cycles", words=lambda count: f"{count:,.0f}")
+RELATIVE_LEVEL = ResultColumn("Level relative to highest", "dB", wording.decibels, "re highest")
 
 
 @dataclass(frozen=True)
-class Table:
-    columns: Sequence[Column]
+class ResultTable:
+    columns: Sequence[ResultColumn]
     rows: Sequence[Sequence[Any]]
 
     @property
@@ -65,11 +65,11 @@ class Table:
         return Grid(self.titles, self.texts())
 
 
-def estimates(hotspot: HotspotResult) -> Table:
+def estimates(hotspot: HotspotResult) -> ResultTable:
     """Return a hotspot's life estimates as a table for export, with one row for each method."""
-    lives = (Column(title, "s") for title in ("Life", "Life low", "Life high"))
+    lives = (ResultColumn(title, "s") for title in ("Life", "Life low", "Life high"))
     rows = [(name, e.life, *(e.interval or (None, None)), e.damage) for name, e in hotspot.estimates.items()]
-    return Table([Column("Estimate"), *lives, Column("Damage")], rows)
+    return ResultTable([ResultColumn("Estimate"), *lives, ResultColumn("Damage")], rows)
 
 
 def estimate_grid(result: Result, hotspot: HotspotResult, footnotes: Sequence[str] | None = None) -> Grid:
@@ -94,7 +94,7 @@ def estimate_grid(result: Result, hotspot: HotspotResult, footnotes: Sequence[st
     return Grid(titles, rows, (4,), styles, dict(enumerate(map(wording.estimate_colour, methods))))
 
 
-def levels(result: Result, name: str, display: DisplayOptions) -> Table:
+def levels(result: Result, name: str, display: DisplayOptions) -> ResultTable:
     """Return a table of the excitation levels applied in a test, with the damage that each did at hotspot `name`.
 
     If `name` is empty, the table gives each level's share of the total damage, and its relative damage rate.
@@ -102,40 +102,43 @@ def levels(result: Result, name: str, display: DisplayOptions) -> Table:
     applied, highest = result.levels, max((level.base_rms or 0.0 for level in result.levels), default=0.0)
     own = result.about(name)  # While other specimens run on, a failed one's levels end with its test time.
     end = own.failure.time if own.failure and own.test_time <= own.failure.observed_life + _SAME_TIME else math.inf
-    parts: list[tuple[Column, Sequence[Any]]] = [
-        (Column("Level"), range(1, len(applied) + 1)),
+    parts: list[tuple[ResultColumn, Sequence[Any]]] = [
+        (ResultColumn("Level"), range(1, len(applied) + 1)),
         (START, [level.start for level in applied]),
-        (Column("Duration", "s", wording.span), [min(each.duration, max(end - each.start, 0)) for each in applied]),
+        (
+            ResultColumn("Duration", "s", wording.span),
+            [min(each.duration, max(end - each.start, 0)) for each in applied],
+        ),
     ]
     if result.shaker:
         base = [level.base_rms for level in applied]
-        parts.append((Column("Base rms", display.unit), [rms and rms / display.size for rms in base]))
+        parts.append((ResultColumn("Base rms", display.unit), [rms and rms / display.size for rms in base]))
         change = [20 * math.log10(rms / highest) if rms else None for rms in base]
         parts.append((RELATIVE_LEVEL, change))
     if name:
         done = result.hotspots[name].levels
         parts += [
-            (Column("Stress rms", "MPa"), [each.rms for each in done]),
-            (Column("Equivalent amplitude", "MPa"), [each.amplitude for each in done]),
+            (ResultColumn("Stress rms", "MPa"), [each.rms for each in done]),
+            (ResultColumn("Equivalent amplitude", "MPa"), [each.amplitude for each in done]),
             (CYCLES, [each.cycles for each in done]),
-            (Column("Damage", words=wording.number), [each.damage for each in done]),
+            (ResultColumn("Damage", words=wording.number), [each.damage for each in done]),
             (LIFE, [each.life for each in done]),
         ]
     for place, relative in list(result.relative_damage.items())[: 0 if name else _MOST_COMPARED]:
-        parts.append((Column(f"Share of damage at {place}", words=wording.percent), relative.shares))
+        parts.append((ResultColumn(f"Share of damage at {place}", words=wording.percent), relative.shares))
         title, heading = f"Damage rate at {place}, relative to last level", f"rate re last level at {place}"
-        parts.append((Column(title, "", wording.number, heading), relative.rates))
+        parts.append((ResultColumn(title, "", wording.number, heading), relative.rates))
     columns, values = zip(*parts, strict=True)
-    return Table(columns, list(zip(*values, strict=True)))
+    return ResultTable(columns, list(zip(*values, strict=True)))
 
 
-def life_by_level(level: CurrentLevel, step: int = 1, reach: float = math.inf) -> Table:
+def life_by_level(level: CurrentLevel, step: int = 1, reach: float = math.inf) -> ResultTable:
     """Return a table of predicted life against excitation level, in steps of `step` dB.
 
     The levels range up to `reach` dB above and below the test's latest level.
     """
     rows = [row for row in level.life_by_db if row[0] % step == 0 and abs(row[0]) <= reach]
-    return Table([Column("Change of level", "dB", wording.decibels), LIFE], rows)
+    return ResultTable([ResultColumn("Change of level", "dB", wording.decibels), LIFE], rows)
 
 
 def history(result: Result) -> list[Event]:
@@ -143,11 +146,15 @@ def history(result: Result) -> list[Event]:
     return sorted((*result.log, *result.events), key=lambda event: (event.time, event.kind == "run_ended"))
 
 
-def events(found: Iterable[Event]) -> Table:
+def events(found: Iterable[Event]) -> ResultTable:
     """Return events as a table for export."""
-    columns = [Column("Time", "s"), Column("Duration", "s"), *map(Column, ("Kind", "Level", "Channel", "Message"))]
+    columns = [
+        ResultColumn("Time", "s"),
+        ResultColumn("Duration", "s"),
+        *map(ResultColumn, ("Kind", "Level", "Channel", "Message")),
+    ]
     rows = [(e.time, e.duration, e.kind, e.level, e.channel, e.message, e.clock) for e in found]
-    return Table([*columns, Column("Clock")], rows)
+    return ResultTable([*columns, ResultColumn("Clock")], rows)
 
 
 def event_grid(found: Sequence[Event], message: Callable[[Event], str] = wording.message) -> Grid:

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ...daq import Acquisition, DeviceError, Gap
-from ...daq.granting import Finding
+from ...daq.granting import DeviceWarning
 from ...recordings import Channel, Recorder
 from ..setup import Setup
 from ..setup.device import device_inputs
@@ -34,7 +34,7 @@ class SampleSource(Protocol):
     sample_rate: float
     device: str
     metadata: dict[str, Any]  #: Facts about the source, which are stored in the recording.
-    findings: list[Finding]
+    findings: list[DeviceWarning]
     flags: list[tuple[str, str]]
     trouble: str | None
     next_frame_at: float
@@ -48,7 +48,7 @@ class SampleSource(Protocol):
 
     def close(self) -> None: ...
 
-    def stream(self, stop: threading.Event) -> Iterator[np.ndarray | Gap | Finding]: ...
+    def stream(self, stop: threading.Event) -> Iterator[np.ndarray | Gap | DeviceWarning]: ...
 
 
 class DeviceSource(Acquisition):
@@ -131,7 +131,7 @@ class Capture(threading.Thread):
 
     def _record(self) -> None:
         for item in self.source.stream(self._stop_asked):
-            if isinstance(item, Finding):
+            if isinstance(item, DeviceWarning):
                 self._journal.add(item.kind, item.message, item.channel)
                 continue
             if isinstance(item, Gap):

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ...daq import Gap
-from ...daq.granting import Finding
+from ...daq.granting import DeviceWarning
 from ...recordings import Channel, FileError, SignalFile, open_file
 from ...recordings.following import SETTLING, Follower
 from ...recordings.formats import Loader
@@ -81,7 +81,7 @@ class FollowedFiles:
         self.metadata: dict[str, Any] = {"followed": str(path.absolute())}
         self.channels: list[Channel] = []
         self.sample_rate = self.settling = self.next_frame_at = 0.0
-        self.findings: list[Finding] = []
+        self.findings: list[DeviceWarning] = []
         self.flags: list[tuple[str, str]] = []
         self.trouble: str | None = None
         self.has_backlog = True
@@ -144,7 +144,7 @@ class FollowedFiles:
     def close(self) -> None:
         """Do nothing: the followed files are not kept open between polls."""
 
-    def stream(self, stop: threading.Event) -> Iterator[np.ndarray | Gap | Finding]:
+    def stream(self, stop: threading.Event) -> Iterator[np.ndarray | Gap | DeviceWarning]:
         """Yield blocks of samples, gaps, and warnings for the operator, until `stop` is set."""
         skipped, warnings_sent = self._leave_out_recorded(stop), 0
         last_samples_at = monotonic()
@@ -174,7 +174,7 @@ class FollowedFiles:
                 self.has_backlog = False
             for warning in self._warnings[warnings_sent:]:
                 warnings_sent += 1
-                yield Finding("file", warning)
+                yield DeviceWarning("file", warning)
             guess = self._follower.seconds * self._follower.is_folder  # Each file may come in one write.
             self.settling = 2 * max((each for each, _ in intervals), default=guess)
             silence = monotonic() - last_samples_at
@@ -183,7 +183,7 @@ class FollowedFiles:
                     f"No new samples have come from {self._follower.path} for {silence:.0f} s, so the test is not "
                     f"being monitored. Check the program that writes the data. {self.problem}"
                 ).strip()
-                yield Finding("source_silent", self.trouble)
+                yield DeviceWarning("source_silent", self.trouble)
             stop.wait(max(_POLL, _IDLE_WAIT_FACTOR * (not frames) * (monotonic() - polled_at)))
 
     def _gap(self, pause: Pause) -> Gap:

@@ -20,7 +20,7 @@ _MOST_READ = 2**23  # The most frames that are read from the file to draw a zoom
 
 
 @dataclass(frozen=True)
-class Trace:
+class Waveform:
     """A waveform to draw: samples against time or, if there are too many, each group's minimum and maximum."""
 
     time: np.ndarray
@@ -130,7 +130,7 @@ class Overview:
         extremes = (np.fmax.reduce(each, initial=np.nan) for each in (envelope.high, -envelope.low))
         return envelope.rms, float(np.fmax(*extremes))
 
-    def outline(self, name: str, span: tuple[float, float], columns: int) -> Trace:
+    def outline(self, name: str, span: tuple[float, float], columns: int) -> Waveform:
         """Return the minimum-maximum envelope of a time span from memory, for a plot `columns` pixels wide."""
         envelope, (first, last) = self._envelopes[name], self.between(name, span)
         bins = slice(max(first // envelope.step - 1, 0), last // envelope.step + 2)
@@ -142,7 +142,7 @@ class Overview:
         step, (first, last) = self._envelopes[name].step, self.between(name, span)
         return step > 1 and 0 < last - first < min(step * columns, _MOST_READ)
 
-    def detail(self, name: str, span: tuple[float, float], columns: int) -> Trace:
+    def detail(self, name: str, span: tuple[float, float], columns: int) -> Waveform:
         """Return the waveform of a time span, read from the file, for a plot `columns` pixels wide."""
         (first, last), rate = self.between(name, span), self.rate(name)
         first = max(first - 1, 0)
@@ -168,10 +168,10 @@ class Overview:
             self.progress += block.size / total
 
 
-def _decimated(low: np.ndarray, high: np.ndarray, start: float, step: float, columns: int, samples: bool) -> Trace:
+def _decimated(low: np.ndarray, high: np.ndarray, start: float, step: float, columns: int, samples: bool) -> Waveform:
     group = max(len(low) // max(columns, 1), 1)
     if not len(low) or (samples and group < 3):
-        return Trace(start + step * np.arange(len(low)), low.copy())
+        return Waveform(start + step * np.arange(len(low)), low.copy())
     starts = np.arange(0, len(low), group)
     pairs = np.column_stack([np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts)])
-    return Trace(np.repeat(start + step * starts, 2), pairs.ravel())
+    return Waveform(np.repeat(start + step * starts, 2), pairs.ravel())

@@ -15,7 +15,7 @@ from ...recordings.formats.labels import FACTOR, unit_among_words
 from ...recordings.signal_file import find_name
 from ...recordings.spectra import parse_spectra
 from ...recordings.units import Unit, parse_psd_unit, parse_root_unit, quantity_of
-from .psd_rows import Reading, dense_psd, reading_of, without_mean
+from .psd_rows import PsdTableKind, dense_psd, reading_of, without_mean
 
 Quantity = Literal["stress", "acceleration"]
 
@@ -50,7 +50,7 @@ class PsdTable:
     name: str
     frequency: Array
     density: Array
-    reading: Reading
+    reading: PsdTableKind
     notes: tuple[str, ...]
     points: Array
 
@@ -60,7 +60,7 @@ def read_psd(
     quantity: Quantity,
     column: str | None = None,
     unit: str | None = None,
-    reading: Reading | None = None,
+    reading: PsdTableKind | None = None,
     decimal: str | None = None,
     options: Options | None = None,
 ) -> PsdTable:
@@ -72,7 +72,7 @@ def parse_psd(
     text: str,
     quantity: Quantity,
     unit: str | None = None,
-    reading: Reading | None = None,
+    reading: PsdTableKind | None = None,
     decimal: str | None = None,
     default_unit: str | None = None,
 ) -> PsdTable:
@@ -87,7 +87,7 @@ def psd_among(
     quantity: Quantity,
     column: str | None,
     unit: str | None,
-    reading: Reading | None,
+    reading: PsdTableKind | None,
     default_unit: str | None = None,
     options: Options | None = None,
 ) -> PsdTable:
@@ -189,7 +189,9 @@ def _psd_unit(name: str, stated: str | None, quantity: str, option: str) -> Unit
     return unit or Unit(example, "stress", 1.0)
 
 
-def _notes_on_rows(spectrum: Spectrum, values: Array, reading: Reading, mean_square: float, option: str) -> list[str]:
+def _notes_on_rows(
+    spectrum: Spectrum, values: Array, reading: PsdTableKind, mean_square: float, option: str
+) -> list[str]:
     how = "log-log breakpoints" if reading == "breakpoints" else "a dense table, integrated by the trapezoid rule"
     notes = [f"The PSD's {values.size} rows were read as {how}; to change this, set {option}."]
     area = loglog_areas(spectrum.frequency, values).sum()

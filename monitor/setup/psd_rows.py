@@ -10,7 +10,7 @@ from ...analysis.prediction.stages import fill_breakpoints
 from ...analysis.spectral import Spectrum
 from ...recordings.breakpoints import loglog_areas
 
-Reading = Literal["dense", "breakpoints"]
+PsdTableKind = Literal["dense", "breakpoints"]
 
 _NEGLIGIBLE = 0.003  # A share of the variance that changes a life by only 1 % at k = 6.
 _AMBIGUOUS = 0.03  # The largest share of the variance that a guessed interpolation may change: 10 % of a life.
@@ -37,7 +37,7 @@ def with_steps_apart(frequency: Array) -> Array:
     return frequency + repeats * (1e-9 * frequency + 1e-12)
 
 
-def dense_psd(frequency: Array, values: Array, reading: Reading) -> tuple[Array, Array]:
+def dense_psd(frequency: Array, values: Array, reading: PsdTableKind) -> tuple[Array, Array]:
     """Return a validated PSD with enough points to integrate by the trapezoid rule.
 
     If the rows are breakpoints, points are added between them by log-log interpolation.
@@ -48,7 +48,7 @@ def dense_psd(frequency: Array, values: Array, reading: Reading) -> tuple[Array,
     return fill_breakpoints(checked.frequency, checked.density)
 
 
-def reading_of(frequency: Array, values: Array, option: str) -> Reading:
+def reading_of(frequency: Array, values: Array, option: str) -> PsdTableKind:
     """Classify a PSD table as "dense" (measured spectral lines) or "breakpoints". Raises ValueError if ambiguous.
 
     Rows that are mostly unevenly spaced are breakpoints. Otherwise each interval between rows is classified, and
@@ -82,7 +82,7 @@ def reading_of(frequency: Array, values: Array, option: str) -> Reading:
     return "dense" if dense else "breakpoints"
 
 
-def reading_of_key(frequency: Array, values: Array) -> Reading:
+def reading_of_key(frequency: Array, values: Array) -> PsdTableKind:
     """Classify the rows of a `psd` key. They are breakpoints, unless they are clearly a measured spectrum's lines."""
     if frequency.size > _MOST_TYPED and np.allclose(steps := np.diff(frequency), steps.mean(), rtol=_ROUNDING):
         with suppress(ValueError), np.errstate(all="ignore"):
@@ -95,7 +95,7 @@ def _like_a_neighbour(values: Array, tolerance: float) -> np.ndarray:
     return np.append(alike, False) | np.append(False, alike)
 
 
-def without_mean(frequency: Array, values: Array, reading: Reading) -> tuple[Array, float]:
+def without_mean(frequency: Array, values: Array, reading: PsdTableKind) -> tuple[Array, float]:
     """Remove the 0 Hz peak that a signal's mean puts in a PSD. Return the new PSD, and the square of that mean."""
     if frequency.size < 3 or frequency[0] != 0 or not values[0] > 0:
         return values, 0.0

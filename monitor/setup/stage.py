@@ -14,7 +14,7 @@ from ...analysis.specification import Reference, ShockReference, Sine, Stage, Sw
 from ...recordings.units import parse_psd_unit
 from .profiles import PROFILES
 from .psd_file import read_psd
-from .psd_rows import Reading, dense_psd, reading_of_key, with_steps_apart
+from .psd_rows import PsdTableKind, dense_psd, reading_of_key, with_steps_apart
 from .section import Invalid, NotNegative, Number, Positive, Section, keys_at, nearest, optional, required
 from .shared_keys import QualityFactor, SNSlope, decimal_key, q_key, slope_key
 
@@ -167,7 +167,7 @@ class PsdSection(Section):
     file: str | None = optional("PSD file", "A file that holds the PSD, in place of breakpoints", path="file")
     column: str | None = optional("Column in the file", "The name of the PSD to use, if the file has several")
     unit: str | None = optional("Unit of the PSD", "The unit of PSD levels; by default the file's, or g^2/Hz")
-    read: Reading | None = optional(
+    read: PsdTableKind | None = optional(
         "Type of PSD table",
         "Whether the rows are log-log breakpoints or the lines of a measured spectrum",
         rare=True,

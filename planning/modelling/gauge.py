@@ -16,7 +16,7 @@ from .measured import Measurement, best_sensor, pair, participation_of
 from .specimen import NewHotspot, parse_document, setup_of, with_earlier_keys
 
 if TYPE_CHECKING:
-    from ...analysis.diagnostics.modal_regression import Fit
+    from ...analysis.diagnostics.modal_regression import RatioFit
 
 _RESONATES = 1.0  # The least amplification of the base's motion at which a mode counts as excited, and is fitted.
 _GOOD, _USABLE = 0.9, 0.3  # The fractions of a gauge's variance that the modes explain in a good and a usable fit.
@@ -121,7 +121,7 @@ def _fit_gauge(measurement: Measurement, modes: Sequence[Mode], gauge: str) -> t
 
 def _fits(
     measurement: Measurement, signals: dict[str, np.ndarray], modes: Sequence[Mode], gauge: str
-) -> tuple[dict[str, "Fit"], float]:
+) -> tuple[dict[str, "RatioFit"], float]:
     """Fit the stress at a strain gauge per metre of modal displacement, for each excited mode.
 
     Return the fits by mode name, and the fraction of the run's duration over which the fit stays good.
@@ -141,7 +141,7 @@ def _fits(
     return fits, regression.steady_share(mode, stress, motion)
 
 
-def _quality(gauge: str, fits: dict[str, "Fit"], explained: float) -> Iterator[str]:
+def _quality(gauge: str, fits: dict[str, "RatioFit"], explained: float) -> Iterator[str]:
     power = sum(fit.power for fit in fits.values())
     for name, fit in fits.items():
         error = fit.error / abs(fit.ratio) if fit.ratio else math.inf

@@ -35,7 +35,7 @@ class PrintedColumn:
 
 
 @dataclass
-class Layout:
+class PrintedLayout:
     """The columns of a test specification, the line number of each row, and the text that states the overall rms."""
 
     columns: list[PrintedColumn]
@@ -68,7 +68,7 @@ class Layout:
         return any(cell and hertz_in(cell.unit) for cell in self.axis.cells)
 
 
-def find_layout(lines: list[Line]) -> Layout | None:
+def find_layout(lines: list[Line]) -> PrintedLayout | None:
     """Return the layout of a test specification, or None if the lines cannot be one."""
     lines = [(number, text) for number, text in lines if text.strip(' \t,;|"-:')]
     rows, delimiter = split_rows([text for _, text in lines])
@@ -91,7 +91,7 @@ def find_layout(lines: list[Line]) -> Layout | None:
         if OVERALL.search(column.heading) and len({*filter(None, column.texts)}) == 1 and any(column.cells):
             columns.remove(column)
             overall = overall or f"{column.heading} {max(column.texts)}"
-    return Layout(
+    return PrintedLayout(
         columns,
         next((column for column in columns if is_frequency_heading(column.heading)), columns[0]),
         [lines[i][0] for i in body],

@@ -27,7 +27,7 @@ from ..units import axis_hertz_in, seconds_in, unit_of_label
 from .arrays import flag_raw_counts, stated_rate, stated_units
 from .gaps import is_axis_array, with_gaps
 from .source import Source
-from .tdms_segments import History, HistoryReader, Span, readable_size, start_of
+from .tdms_segments import HistoryReader, PropertyHistory, UniformSpan, readable_size, start_of
 
 _SECONDS_TO_1970 = 2_082_844_800  # seconds from 1904, when TDMS time stamps start, to 1970
 _ONE_AT_A_TIME = Lock()  # npTDMS is patched while a file is opened.
@@ -96,7 +96,7 @@ def load(source: Source, raw: io.FileIO | None = None) -> None:
             check_limit(f"{source.path}, {channel.path}", "samples", len(channel), file.size)
             # Groups are named only where they are needed to tell channels apart.
             name = channel.name if names.count(channel.name) == bool(len(channel)) else f"{group.name}/{channel.name}"
-            history, parents = histories.get(channel.path, History()), (group.properties, tdms.properties)
+            history, parents = histories.get(channel.path, PropertyHistory()), (group.properties, tdms.properties)
             if reason := _reason_to_skip(channel, history, parents):
                 source.leave_out(name, reason)
             else:
@@ -105,7 +105,7 @@ def load(source: Source, raw: io.FileIO | None = None) -> None:
         _restore_lost_samples(source, spans)
 
 
-def _restore_lost_samples(source: Source, spans: list[Span]) -> None:
+def _restore_lost_samples(source: Source, spans: list[UniformSpan]) -> None:
     """Insert NaN where one TDMS channel paused but another kept recording, to keep them aligned in time."""
     unbroken = {(column.sample_rate, column.length) for column in source.columns if not column.seams}
     for index, (column, span) in enumerate(zip(source.columns, spans, strict=True)):
@@ -117,7 +117,7 @@ def _restore_lost_samples(source: Source, spans: list[Span]) -> None:
             source.warn(f"{column.name!r}: {dropped}")
 
 
-def _reason_to_skip(channel: Any, history: History, parents: tuple[dict[str, Any], ...]) -> str | None:
+def _reason_to_skip(channel: Any, history: PropertyHistory, parents: tuple[dict[str, Any], ...]) -> str | None:
     """Return the reason why a TDMS channel cannot be used as a signal, or None if it can."""
     properties = channel.properties
     if not len(channel):
@@ -145,7 +145,9 @@ def _can_scale(channel: Any, properties: dict[str, Any]) -> bool:
         return False
 
 
-def _add(source: Source, name: str, channel: Any, history: History, parents: tuple[dict[str, Any], ...]) -> list[Span]:
+def _add(
+    source: Source, name: str, channel: Any, history: PropertyHistory, parents: tuple[dict[str, Any], ...]
+) -> list[UniformSpan]:
     """Add a TDMS channel to `source`, with a new column wherever its sample rate or unit changes. Returns the parts."""
     spans = [span for span in history.spans if span.first < len(channel)]
     check_limit(f"{source.path}, {name}", "changes of rate or unit", len(spans), MAX_CHANNELS)
@@ -174,7 +176,7 @@ def _add(source: Source, name: str, channel: Any, history: History, parents: tup
     return spans
 
 
-def _column(name: str, read: Reader, span: Span, end: int, group: str) -> Column:
+def _column(name: str, read: Reader, span: UniformSpan, end: int, group: str) -> Column:
     properties, first = span.properties, span.first
     unit = str(properties.get("unit_string") or properties.get("NI_UnitDescription") or "")
     column = Column(name, end - first, lambda start, stop: read(first + start, first + stop), unit, group=group)

@@ -22,7 +22,7 @@ _SAME_NUMBER = 1e-6  # relative; a property that changes by less has only been r
 
 
 @dataclass
-class Span:
+class UniformSpan:
     """A part of a TDMS channel in which the sample rate and the unit do not change. It starts at sample `first`."""
 
     first: int
@@ -32,10 +32,10 @@ class Span:
 
 
 @dataclass
-class History:
+class PropertyHistory:
     """How one TDMS channel's properties change between segments. npTDMS itself keeps only their last values."""
 
-    spans: list[Span] = field(default_factory=lambda: [Span(0, {})])
+    spans: list[UniformSpan] = field(default_factory=lambda: [UniformSpan(0, {})])
     rescaled_at: int | None = None
     _latest: dict[str, Any] = field(default_factory=dict)
     _stamp: tuple[int, float] | None = None  # the last sample whose time was given, and that time
@@ -48,7 +48,7 @@ class History:
         if sample and any(key.startswith("NI_Scal") for key in changed):
             self.rescaled_at = self.rescaled_at or sample
         if sample > span.first and changed & {*_TIMING, *_UNIT}:
-            self.spans.append(Span(sample, dict(self._latest)))
+            self.spans.append(UniformSpan(sample, dict(self._latest)))
             self._stamp = None
         elif sample > span.first:
             span.properties = self._latest | span.properties
@@ -86,21 +86,21 @@ def _same(before: Any, now: Any) -> bool:
 
 
 class HistoryReader(TdmsReader):
-    """npTDMS's reader, extended to record each channel's `History` in `histories`, keyed by the object's path."""
+    """npTDMS's reader, extended to record each channel's `PropertyHistory` in `histories`, keyed by its path."""
 
     def __init__(self, file: BinaryIO) -> None:
         super().__init__(file)
-        self.histories: dict[str, History] = {}
+        self.histories: dict[str, PropertyHistory] = {}
 
     def _read_segment_metadata(self, *arguments: Any, **options: Any) -> Any:
         segment, objects = super()._read_segment_metadata(*arguments, **options)
         for path, properties in (objects or {}).items():
             known = self.object_metadata.get(path)
-            self.histories.setdefault(path, History()).add(known.num_values if known else 0, dict(properties))
+            self.histories.setdefault(path, PropertyHistory()).add(known.num_values if known else 0, dict(properties))
         return segment, objects
 
 
-class Segment(NamedTuple):
+class TdmsSegment(NamedTuple):
     """One segment of a TDMS file, with its byte offset (`start`) and its fixed-size header (`lead_in`).
 
     `length` is the number of bytes after that header, and `metadata` is how many of those bytes are metadata.
@@ -119,12 +119,12 @@ class Segment(NamedTuple):
         return self.metadata <= self.length and self.end <= file_size
 
 
-def segment_at(file: BinaryIO, position: int) -> Segment | None:
+def segment_at(file: BinaryIO, position: int) -> TdmsSegment | None:
     """Return the TDMS segment that starts at byte `position`, or None if none does."""
     file.seek(position)
     if len(lead_in := file.read(LEAD_IN)) < LEAD_IN or not lead_in.startswith(b"TDSm"):
         return None
-    return Segment(position, lead_in, *struct.unpack(">QQ" if lead_in[4] & _BIG_ENDIAN else "<QQ", lead_in[12:]))
+    return TdmsSegment(position, lead_in, *struct.unpack(">QQ" if lead_in[4] & _BIG_ENDIAN else "<QQ", lead_in[12:]))
 
 
 def readable_size(source: Source, file: BinaryIO, size: int) -> int:

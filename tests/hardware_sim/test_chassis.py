@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 from shakerlife.hardware_sim import CS, SCENARIOS, Random, Rig, sample_buffer, virtual_chassis
-from shakerlife.hardware_sim.chassis import Chassis, DriverError, Task
+from shakerlife.hardware_sim.chassis import Chassis, DriverError, SimulatedTask
 from shakerlife.hardware_sim.modules import NI_9234
 
 RATE = 5120
@@ -28,7 +28,7 @@ def clock(monkeypatch):
 
 
 def started(speed, current=0.002, limit=5.0):
-    chassis, task = Chassis(SCENARIO, 0, speed), Task(rate=RATE, buffer=10 * RATE)
+    chassis, task = Chassis(SCENARIO, 0, speed), SimulatedTask(rate=RATE, buffer=10 * RATE)
     chassis.add_channel(task, "cDAQ1Mod1/ai0", 1.0, limit, current)
     chassis.start(task)
     return chassis, task

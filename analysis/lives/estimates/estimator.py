@@ -8,7 +8,7 @@ from ...rig.levels.timeline import Timeline
 from ..evidence import Evidence
 from ..history import HistoryBlock
 from ..hotspot_stress import HotspotStress
-from ..series import Series
+from ..series import DamageSeries
 
 
 class Estimator(ABC):
@@ -25,10 +25,10 @@ class Estimator(ABC):
         """Add the damage of a block of the stress history, as this method estimates it."""
 
     @abstractmethod
-    def series(self, timeline: Timeline) -> Series:
+    def series(self, timeline: Timeline) -> DamageSeries:
         """Return this method's fatigue damage over time. Raises `NotApplicable` if the method cannot be used."""
 
-    def level_series(self, timeline: Timeline) -> Series:
+    def level_series(self, timeline: Timeline) -> DamageSeries:
         """Return the damage over time that is used to compute a separate life for each excitation level."""
         return self.series(timeline)
 
@@ -59,5 +59,5 @@ class Summed(Running):
         super().__init__(stress)
         self.accumulator = stress.new_accumulator(2)
 
-    def series(self, timeline: Timeline) -> Series:
-        return Series.of(self.accumulator, timeline)
+    def series(self, timeline: Timeline) -> DamageSeries:
+        return DamageSeries.of(self.accumulator, timeline)

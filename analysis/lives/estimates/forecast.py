@@ -16,7 +16,7 @@ from ..detuned import ORDERS, DetunedCopies
 from ..evidence import Evidence
 from ..history import HistoryBlock
 from ..hotspot_stress import HotspotStress
-from ..series import Series
+from ..series import DamageSeries
 from ..smooth_fit import SmoothFit, smooth_fit
 from .estimator import Running
 
@@ -37,7 +37,7 @@ class Forecast(Running):
     def add(self, block: HistoryBlock) -> None:
         """Do nothing: the forecast uses simulated oscillators, which the hotspot's stress history already updates."""
 
-    def series(self, timeline: Timeline) -> Series:
+    def series(self, timeline: Timeline) -> DamageSeries:
         stress, copies = self.stress, self.stress.history.copies
         assert copies
         sums, parts = copies.accumulator.sums, timeline.part_at(copies.accumulator.times)
@@ -58,7 +58,7 @@ class Forecast(Running):
                     copies.powers(own), own[:, 0], fit, stress.curve.local_slope(sigma)
                 )
                 amounts[parts == part] = weights * factor * cycle_rate * stress.curve.rayleigh_damage(sigma)
-        series = Series.of(copies.accumulator, timeline, amounts)
+        series = DamageSeries.of(copies.accumulator, timeline, amounts)
         return series if fits else replace(series, durations=0 * series.durations, amounts=0 * amounts)
 
     def broken_assumptions(self, evidence: Evidence) -> list[str | None]:

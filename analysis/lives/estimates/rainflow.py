@@ -10,7 +10,7 @@ from ..counting import ProjectionCounters, TimedCycles
 from ..evidence import Evidence
 from ..history import HistoryBlock
 from ..hotspot_stress import HotspotStress
-from ..series import Series
+from ..series import DamageSeries
 from .estimator import Running
 
 # The columns for each stress direction: damage, number of cycles, and the extra damage of closing the residue.
@@ -49,24 +49,24 @@ class Rainflow(Running):
         """Return the damage of the rainflow cycles closed so far, in the most damaged stress direction."""
         return float(self._accumulator.sums[:, 1 + _DAMAGE :: 3].sum(axis=0).max())
 
-    def series(self, timeline: Timeline) -> Series:
+    def series(self, timeline: Timeline) -> DamageSeries:
         return self._series(timeline, self._most_damaged(timeline, by_level=False))
 
-    def level_series(self, timeline: Timeline) -> Series:
+    def level_series(self, timeline: Timeline) -> DamageSeries:
         return self._series(timeline, self._most_damaged(timeline, by_level=True))
 
-    def counts(self, timeline: Timeline) -> Series:
+    def counts(self, timeline: Timeline) -> DamageSeries:
         """Return the number of rainflow cycles over time. Cycles of sensor noise with the shaker off are omitted."""
-        series = Series.of(self._accumulator, timeline, self._most_damaged(timeline, by_level=False)[:, _CYCLES])
+        series = DamageSeries.of(self._accumulator, timeline, self._most_damaged(timeline, by_level=False)[:, _CYCLES])
         return replace(series, amounts=np.where(series.durations > 0, series.amounts, 0.0))
 
     def broken_assumptions(self, evidence: Evidence) -> list[str | None]:
         missed = f"at {evidence.samples_per_cycle:.1f} samples a cycle, peaks are missed and life is too long"
         return [missed if evidence.undersampled else None]
 
-    def _series(self, timeline: Timeline, sums: np.ndarray) -> Series:
-        repeated = Series.of(self._accumulator, timeline, np.maximum(sums[:, _DAMAGE] + sums[:, _CLOSING], 0.0))
-        return replace(repeated, counted=Series.of(self._accumulator, timeline, sums[:, _DAMAGE]).amounts)
+    def _series(self, timeline: Timeline, sums: np.ndarray) -> DamageSeries:
+        repeated = DamageSeries.of(self._accumulator, timeline, np.maximum(sums[:, _DAMAGE] + sums[:, _CLOSING], 0.0))
+        return replace(repeated, counted=DamageSeries.of(self._accumulator, timeline, sums[:, _DAMAGE]).amounts)
 
     def _most_damaged(self, timeline: Timeline, by_level: bool) -> np.ndarray:
         """Return the rainflow damage and counts in the most damaged stress direction: overall, or per test level."""

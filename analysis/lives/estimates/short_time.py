@@ -9,7 +9,7 @@ from ...spectral import dirlik_rate
 from ..evidence import Evidence
 from ..history import HistoryBlock
 from ..hotspot_stress import HotspotStress
-from ..series import Series
+from ..series import DamageSeries
 from ..short_time import DAMPINGS, TruncatedRayleigh, correction_terms, largest_peak_interval, peak_scaling
 from .estimator import Running, Summed
 
@@ -52,9 +52,11 @@ class ShortTimeNarrowband(Running):
         self._accumulator.add(windows.times, shared, _HEAD + node)
         self._largest.add(windows.times, abs(self.stress.scale) * windows.amplitude)
 
-    def series(self, timeline: Timeline) -> Series:
+    def series(self, timeline: Timeline) -> DamageSeries:
         histogram, limits = self._histogram_and_limits(timeline)
-        series = Series.of(self._accumulator, timeline, histogram @ self._truncated.shares(limits[-1:]).sum(axis=0))
+        series = DamageSeries.of(
+            self._accumulator, timeline, histogram @ self._truncated.shares(limits[-1:]).sum(axis=0)
+        )
         if not series.damage > 0:
             return series
         cuts = limits[-1] * largest_peak_interval(self._largest.sums[series.amounts > 0, 0])

@@ -14,7 +14,7 @@ from ...spectral import NotApplicable, Spectrum, damage_rate, dirlik_rate
 from ..evidence import Evidence
 from ..history import HistoryBlock
 from ..hotspot_stress import HotspotStress
-from ..series import Series
+from ..series import DamageSeries
 from .estimator import Estimator
 
 
@@ -34,7 +34,7 @@ class WholeRecord(Estimator):
             rows = np.vstack([np.ones(len(segments.times)), self.stress.moments(segments)])
             self._accumulator.add(segments.times, (rows * segments.durations).T)
 
-    def series(self, timeline: Timeline) -> Series:
+    def series(self, timeline: Timeline) -> DamageSeries:
         """Return the fatigue damage over time, by this spectral method.
 
         Each excitation level's damage is divided among its time slots, by their shares of the spectral moments m0 and
@@ -49,7 +49,7 @@ class WholeRecord(Estimator):
         levels = totals[blended] * np.column_stack([time_shares, *[time_shares * powers] * 4])
         damage = np.bincount(blended, self._damage(levels), len(totals)) * self._shape_factor(totals, levels)
         amounts = shares * damage[parts]
-        return replace(Series.of(self._accumulator, timeline, amounts), power=exponent + 0.5)
+        return replace(DamageSeries.of(self._accumulator, timeline, amounts), power=exponent + 0.5)
 
     def history(self, timeline: Timeline) -> tuple[np.ndarray, np.ndarray]:
         series, parts = self.series(timeline), timeline.part_at(self._accumulator.times)

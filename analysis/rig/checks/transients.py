@@ -37,7 +37,7 @@ _OF_OTHER_CHANNEL = 0.5  # A zero shift or long spike must also exceed this shar
 
 
 @dataclass(frozen=True)
-class Fault:
+class SensorFault:
     """A false transient caused by a sensor or its cable, such as a spike.
 
     `error` is the false waveform, with one row for the base accelerometer and one for the other channel. If `exact` is
@@ -63,7 +63,7 @@ class TransientJudge:
         self._white_noise = np.random.default_rng(0).standard_normal(self._near.start)
         self._kernel = np.hanning(3 * cycle + 1)[:-1] * (2 / (3 * cycle))  # A low-pass with zero gain at the mode.
 
-    def __call__(self, rows: np.ndarray, suspect: int, is_gauge: bool) -> Fault | None:
+    def __call__(self, rows: np.ndarray, suspect: int, is_gauge: bool) -> SensorFault | None:
         """Return the sensor fault that caused a transient in channel `rows[suspect]`, or None if it was real motion."""
         rows = rows - rows[:, : self._near.start].mean(axis=1, keepdims=True)
         usual, peaks = rows[:, : self._near.start].std(axis=1), np.abs(rows[:, self._near]).max(axis=1)
@@ -86,9 +86,9 @@ class TransientJudge:
                 wide = np.count_nonzero(np.abs(error[1]) > _WIDTH_AT * height) > max(self._stride, _SHARPEST)
                 impact = height < _HARDEST_IMPACT * crest or (area > noise and left > _LEFT_OF_AREA * area)
                 if not (wide or ((is_gauge or like_a_shock) if error[0].any() else impact and not is_gauge)):
-                    return Fault(error, exact=True)
+                    return SensorFault(error, exact=True)
             elif left < min(_LEFT_OF_AREA * area, max(_LEFT_OF_NOISE * noise, _LEFT_OF_RMS * usual[1])):
-                return Fault(error, exact=True)
+                return SensorFault(error, exact=True)
 
         terms, limit = predictors[1 - suspect]
         if is_gauge or np.abs(errors(rows[1 - suspect], terms, self._stride)[self._near]).max() > limit:
@@ -141,7 +141,9 @@ class TransientJudge:
             unknown[run[0] - skirt : run[-1] + skirt + 1] = True
         return row - interpolation(row, unknown, terms, stride)
 
-    def _unrepairable(self, rows: np.ndarray, suspect: int, usual: float, peak: float, noise: float) -> Fault | None:
+    def _unrepairable(
+        self, rows: np.ndarray, suspect: int, usual: float, peak: float, noise: float
+    ) -> SensorFault | None:
         """Return a sensor fault if the `suspect` channel has a zero shift, or a spike too long to interpolate."""
         own, other, error = rows[suspect], rows[1 - suspect], np.zeros_like(rows)
         shift, area = (max(abs(self._slow(own - other, at)) for at in places) for places in ((1.0, 1.5), (0.0, 0.5)))
@@ -150,4 +152,4 @@ class TransientJudge:
             error[suspect, self.before :] = np.mean((own - other)[self.before : self.before + self._cycle])
         elif area > max(least, _AREA_OF_RMS * usual, _AREA_OF_PEAK * peak) and peak > _FAR_OUTSTANDING * usual:
             error[suspect] = own * (np.abs(own) > _OUTSTANDING * usual)
-        return Fault(error, exact=False) if error.any() else None
+        return SensorFault(error, exact=False) if error.any() else None

@@ -1,7 +1,7 @@
 """Divides a test into levels, ramps and pauses as it runs, from the power of the base in blocks of about 0.25 s.
 
 A CUSUM test finds each step. A step is undone if more signal shows that it was sampling variation, or a burst. All
-lengths in this module count blocks. A `Draft` is a provisional level, ramp or pause.
+lengths in this module count blocks. A `DraftSegment` is a provisional level, ramp or pause.
 """
 
 import math
@@ -17,7 +17,7 @@ from ...streaming.sequential import Cusum
 from ..checks.guard import Checked
 from .joining import join_levels
 from .pauses import Pauses
-from .segmentation import BRIEF, KEPT, PAUSE, REACH, STATIONARY, UNSTEADY, Draft, Segmentation
+from .segmentation import BRIEF, KEPT, PAUSE, REACH, STATIONARY, UNSTEADY, DraftSegment, Segmentation
 from .steps import (
     has_trend,
     is_stationary,
@@ -70,7 +70,7 @@ class LevelFinder:
         self._pauses = Pauses(self._segments, self.bin_edges, model.idle, self._has_base)
         self._marks: list[float] = []
         self._cusum, self._baseline = Cusum(0.0, 0.0), 1.0
-        self._cusum_level: Draft | None = None
+        self._cusum_level: DraftSegment | None = None
         self._now, self._published = origin, ("ramp", origin)
 
     def mark(self, time: float) -> None:
@@ -190,7 +190,7 @@ class LevelFinder:
         elif is_due:
             self._review(level)
 
-    def _end_level(self, level: Draft) -> None:
+    def _end_level(self, level: DraftSegment) -> None:
         """Estimate when the excitation level changed, once the CUSUM test has fired, and begin a ramp there."""
         segments, self._cusum_level = self._segments, None
         first, latest = max(level.first, segments.count - KEPT), min(self._cusum.run + PAUSE, REACH - PAUSE)
@@ -203,7 +203,7 @@ class LevelFinder:
             level.make_ramp()
         segments.open("ramp", max(step - 1, level.first))  # The step may have begun in the previous block.
 
-    def _review(self, level: Draft) -> None:
+    def _review(self, level: DraftSegment) -> None:
         """Revise the time at which the present excitation level began, now that there is more data."""
         segments = self._segments
         length = segments.count - level.first
@@ -219,7 +219,7 @@ class LevelFinder:
         elif not level.stationary and length > tail:
             self._split_stationary_tail(level, tail)
 
-    def _set_baseline(self, level: Draft) -> None:
+    def _set_baseline(self, level: DraftSegment) -> None:
         """Set up the cumulative sum (CUSUM) test that detects the end of the present excitation level.
 
         Its expected mean and thresholds come from the base's power in this level. The latest blocks are left out, since
@@ -236,7 +236,7 @@ class LevelFinder:
         self._baseline = float(powers.mean()) + 1e-100
         self._cusum.drift, self._cusum.threshold = step_limits(level.variance, batches)
 
-    def _split_stationary_tail(self, draft: Draft, tail: int) -> None:
+    def _split_stationary_tail(self, draft: DraftSegment, tail: int) -> None:
         """Begin a new excitation level if the base's power was unsteady, but is steady in the last `tail` blocks."""
         segments = self._segments
         powers = segments.since(max(draft.first, segments.count - REACH))

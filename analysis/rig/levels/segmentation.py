@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from .steps import is_ramp
-from .timeline import UNBLENDED, Blend, Kind
+from .timeline import UNBLENDED, Blend, SegmentKind
 
 STATIONARY, UNSTEADY = 12, 40  #: The blocks that confirm a level: stationary, or fluctuating with no trend.
 PAUSE = 8  #: The least length of a pause or a level, in blocks.
@@ -22,7 +22,7 @@ _BLEND_STEP = 0.5  # dB within which merged levels count as one.
 
 
 @dataclass
-class Draft:
+class DraftSegment:
     """A provisional segment of a test: a steady excitation level, a ramp or a pause.
 
     It begins at the 0.25 s block with index `first`, at `start` seconds. `energy` is the sum of the base acceleration's
@@ -53,7 +53,7 @@ class Segmentation:
 
     def __init__(self, origin: float, has_base: bool) -> None:
         self._origin, self._has_base = origin, has_base
-        self.drafts = [Draft("ramp" if has_base else "level", 0, origin, 0.0)]
+        self.drafts = [DraftSegment("ramp" if has_base else "level", 0, origin, 0.0)]
         self.count, self.highest_level = 0, 0.0
         # The blocks remembered, from number `_first`: when each began, its power, and the energy before it.
         self._first, self._times, self._powers, self._energy = 0, np.empty(0), np.empty(0), np.zeros(1)
@@ -66,7 +66,7 @@ class Segmentation:
         self._energy = np.append(self._energy[old:-1], np.cumsum(np.append(self._energy[-1], powers)))
 
     @property
-    def state(self) -> Kind:
+    def state(self) -> SegmentKind:
         return self.drafts[-1].kind
 
     def since(self, first: int) -> np.ndarray:
@@ -99,9 +99,9 @@ class Segmentation:
         else:
             draft.kind = kind
 
-    def draft_from(self, kind: Literal["level", "ramp", "off"], first: int) -> Draft:
+    def draft_from(self, kind: Literal["level", "ramp", "off"], first: int) -> DraftSegment:
         start = float(self._times[first - self._first]) if first else self._origin
-        return Draft(kind, first, start, self.energy_at(first))
+        return DraftSegment(kind, first, start, self.energy_at(first))
 
     def latest_levels(self, stop: int, most: int) -> list[int]:
         """Return the indices of the last steady excitation levels before segment `stop`, at most `most` of them.

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...streaming.moments import Moments
 
-Kind = Literal["level", "ramp", "off", "excluded"]
+SegmentKind = Literal["level", "ramp", "off", "excluded"]
 #: For each level merged into a segment: its share of the time, and its power divided by the segment's mean power.
 Blend = tuple[tuple[float, float], ...]
 UNBLENDED: Blend = ((1.0, 1.0),)
@@ -24,7 +24,7 @@ class TimeSegment:
     merged into one ramp, whose `blend` records the share of time spent at each power.
     """
 
-    kind: Kind
+    kind: SegmentKind
     start: float
     end: float
     rms: float = 0.0
@@ -92,7 +92,7 @@ class Timeline:
         """Return the index of the level, ramp or pause (in `parts`) that contains each of `times`, in seconds."""
         return np.searchsorted(self._starts, times, side="right")
 
-    def is_any(self, parts: np.ndarray, *kinds: Kind) -> np.ndarray:
+    def is_any(self, parts: np.ndarray, *kinds: SegmentKind) -> np.ndarray:
         """Return a mask of the time segments, at indices `parts`, whose kind ("level", "ramp" etc.) is in `kinds`."""
         return np.array([part.kind in kinds for part in self.parts])[parts]
 

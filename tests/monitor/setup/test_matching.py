@@ -22,7 +22,7 @@ from shakerlife.monitor.setup.building import sensor
 from shakerlife.monitor.setup.channels import ChannelSection
 from shakerlife.monitor.setup.device import device_inputs
 from shakerlife.monitor.setup.matching import conversion, open_for_setup
-from shakerlife.planning.histories import History
+from shakerlife.planning.histories import BaseHistory
 from shakerlife.planning.modelling.measured import Measurement
 from shakerlife.recordings import Channel, open_file
 
@@ -91,7 +91,7 @@ def test_spectra_read_a_converted_file_as_a_run_does(tmp_path, label, per_g):
     (tmp_path / "rig.toml").write_text(RIG, encoding="utf-8")
     run("convert", tmp_path / "a.npz", tmp_path / "a.h5", "--setup", tmp_path / "rig.toml")
     with open_file(tmp_path / "a.h5") as file:
-        history = History.of(file, None, None, None, None)
+        history = BaseHistory.of(file, None, None, None, None)
     assert (history.channel, history.rate, history.notes) == ("cDAQ1Mod1_ai0", 5120, ())
     assert history.factor == pytest.approx(1 / per_g)
 
