@@ -257,7 +257,10 @@ class _Text(GrowingFile):
                 self._change = f"the sample rate changes from {self.rate:.6g} Hz soon after time {recent[changed]:.10g}"
                 count = max(count - len(recent) + changed, start, 1)
             self._recent_times = recent[-_RECENT_TIMES:]
-            for row in find_jumps(times[:count], step, jitter):
+            earlier = len(recent) - len(times)  # The earlier rows help to show how the times are rounded.
+            for row in find_jumps(recent[: earlier + count], step, jitter) - earlier:
+                if row < max(start, 1):
+                    continue
                 yield rows[start:row]
                 missing, start = round(float(times[row] - times[row - 1]) / step) - 1, row
                 cause = f"The time column of {self.path.name} jumps from {times[row - 1]:.10g} to {times[row]:.10g}"

@@ -85,8 +85,8 @@ def measure_spacing(column: Column) -> Spacing:
         index = np.arange(start, start + len(times))
         residual = times - first - step * index
         if np.abs(residual).max() > _EVEN / 2 * step:
-            resolution = _printed_resolution(values)
-            uneven = _uneven_steps(times, step, resolution[1:], np.ptp(residual))
+            stored, resolution = _as_stored(values)
+            uneven = _uneven_steps(stored, step, resolution[1:], np.ptp(stored - first - step * index))
             if uneven.max() > jump[0]:
                 at = int(uneven.argmax())
                 jump = (uneven[at], f"{'jumps' if steps[at] > step else 'stalls'} {_describe_step(start, times, at)}")
@@ -131,9 +131,14 @@ def typical_step(column: Column) -> float:
 def find_jumps(times: np.ndarray, step: float, jitter: float) -> np.ndarray:
     """Return the rows at which a time column jumps by more than its rounding or its known `jitter` can explain."""
     with np.errstate(all="ignore"):
-        steps, last_digit = np.diff(times), (1 - _LAST_DIGIT_SLACK) * _printed_resolution(times)[1:]
-        allowed = np.maximum(max(_LOST_ROW * step, 2 * jitter), last_digit)
-        return np.flatnonzero((steps - step >= allowed) | (-steps >= allowed)) + 1
+        times, resolution = _as_stored(times)
+        steps, last_digit, single = np.diff(times), resolution[1:], np.spacing(np.abs(times[1:]).astype(np.float32))
+        # Times that are rounded for printing may have been rounded to a finer float32 before, and both errors add up.
+        is_exact = np.abs(np.rint(step / last_digit) * last_digit - step) < _LAST_DIGIT_SLACK * step
+        rounding = (1 - _LAST_DIGIT_SLACK) * last_digit + np.where(is_exact | (single >= last_digit), 0, single)
+        allowed = np.maximum(max(_LOST_ROW * step, 2 * jitter), rounding)
+        is_long = (steps - step >= allowed) & (steps > (1 + _LAST_DIGIT_SLACK) * last_digit)
+        return np.flatnonzero(is_long | (-steps >= allowed)) + 1
 
 
 def find_rate_change(times: np.ndarray, step: float, jitter: float) -> int | None:
@@ -141,7 +146,7 @@ def find_rate_change(times: np.ndarray, step: float, jitter: float) -> int | Non
 
     A single jump in time does not count as a change of step.
     """
-    allowed = _RATE_CHANGE * _RATE_ROWS * step + 2 * jitter + _printed_resolution(np.nan_to_num(times)).max()
+    allowed = _RATE_CHANGE * _RATE_ROWS * step + 2 * jitter + _as_stored(np.nan_to_num(times))[1].max()
     is_off = np.abs(np.diff(times[::_RATE_ROWS]) - _RATE_ROWS * step) > allowed
     is_off &= ~np.isin(np.arange(len(is_off)), (find_jumps(times, step, jitter) - 1) // _RATE_ROWS)
     lasting = np.flatnonzero(is_off[:-2] & is_off[1:-1] & is_off[2:])  # A late time stamp is soon made up.
@@ -199,6 +204,25 @@ def _uneven_steps(times: np.ndarray, step: float, resolution: np.ndarray, wander
     return np.where(uneven & ~rounded & lasting, np.abs(error), 0.0)
 
 
+def _as_stored(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the times that a logger had before it printed them, and the resolution of each.
+
+    A logger that keeps its time as a float32 may print more digits than that holds. From 2048 s on, such times rise in
+    steps of 0.24 ms. They are recognised by all lying on those steps.
+    """
+    times, printed = values.astype(np.float64), _printed_resolution(values)
+    with np.errstate(all="ignore"):
+        single = values.astype(np.float32)
+        spacing = np.spacing(np.abs(single))
+        is_coarse = spacing > printed
+        some = np.flatnonzero(is_coarse)[-_DIGIT_SAMPLES:]
+        is_rounded = np.abs(single[some] - times[some]) <= (0.5 + _LAST_DIGIT_SLACK) * printed[some]
+    # NumPy and pandas print the fewest digits that identify a float32, which may lie further from it.
+    if is_rounded.all() or all(float(str(single[index])) == times[index] for index in some):
+        return np.where(is_coarse, single, times), np.where(is_coarse, spacing, printed)
+    return times, printed
+
+
 def _printed_resolution(values: np.ndarray) -> np.ndarray:
     """Return the resolution to which each value was printed, such as 0.001 for values with three decimals."""
     size = np.abs(values).astype(np.float64)
@@ -206,11 +230,14 @@ def _printed_resolution(values: np.ndarray) -> np.ndarray:
     spacing = np.spacing(np.abs(values)).astype(np.float64)
     random = np.random.default_rng(0)
     some = random.integers(len(size), size=_DIGIT_SAMPLES) if len(size) > _DIGIT_SAMPLES else slice(None)
+    steps = np.abs(np.diff(size))
+    finest_step = steps[steps > 0].min(initial=inf)  # Times just after 10 000 s all look like the one digit 1e4.
 
     def coarsest(scale: np.ndarray) -> np.ndarray | float:
         for digits in range(_MOST_DIGITS):
             counts = size[some] / scale[some] * 10.0**digits
-            if np.abs(counts - np.rint(counts)).max() < _LAST_DIGIT_SLACK:
+            is_whole = np.abs(counts - np.rint(counts)).max() < _LAST_DIGIT_SLACK
+            if is_whole and scale.min() / 10.0**digits < 2 * finest_step:
                 return scale / 10.0**digits
         return 0.0
 
