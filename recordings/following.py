@@ -3,28 +3,27 @@
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from itertools import chain
+from math import inf
 from pathlib import Path
 from time import monotonic
+from typing import BinaryIO
 
 import numpy as np
 
 from .clocks import DAY, SAME_MOMENT, Clock, has_gap_or_overlap
+from .file_order import Signatures, before_wrap, extension, natural_order, ordered_series
 from .growing import GrowingFile, Pause, Selection, open_growing
 
 SETTLING = 2.0  #: Seconds without a change, after which a file may be taken as finished.
 _SKIP_TIMEOUT = 30.0  # s before a file that is unreadable and still changing is skipped
 _RATE_UNCERTAINTY = 1e-4  # the relative error of a sample rate, allowed for in the next file's expected start time
-_CLEARLY_OLDER = 1e9  # ns; files that are copied together may be written in any order within this time
-_SMALLEST_DATED = 2**16  # bytes; the date of a smaller file, such as a note or a bare header, does not affect the order
 _UNFINISHED = re.compile(r"[.~].*|.*\.(tmp|temp|part|partial|crdownload|tdms_index)", re.IGNORECASE)
 # To detect that a file was overwritten, every 61st of its first 65 536 bytes is compared. A writer may update a few
 # bytes, such as the lengths in a header, but a new recording changes far more than 5 % of them.
 _FINGERPRINT_BYTES, _FINGERPRINT_STEP, _FEWEST_COMPARED, _MOST_CHANGED = 2**16, 61, 64, 0.05
-
-
-def natural_order(path: Path) -> list[str | int]:
-    """Return a key that sorts file names by their numbers, so that run9 comes before run10."""
-    return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]+)", path.name.casefold()))]
+# To detect that a file is a copy, 8 evenly spread excerpts of 256 bytes are compared. No two measurements share them.
+_EXCERPTS, _EXCERPT_BYTES = 8, 256
 
 
 def _seconds_between(earlier: Clock | None, later: Clock | None) -> float:
@@ -45,6 +44,11 @@ def _differ(old: bytes, new: bytes) -> bool:
     return is_comparable and sum(a != b for a, b in common) > _MOST_CHANGED * len(common)
 
 
+def _read_excerpts(file: BinaryIO, positions: Iterable[int]) -> dict[int, bytes]:
+    """Return the bytes that follow each of the positions in a file."""
+    return {file.seek(position): file.read(_EXCERPT_BYTES) for position in positions}
+
+
 class _Entry:
     """The state of one file that another program is writing. `error` says why it could not be opened or read."""
 
@@ -53,12 +57,28 @@ class _Entry:
         self.file: GrowingFile | None = None
         self.error: Exception | None = None
         self.is_done = False
+        self.clock: Clock | None = None  # The time stamp of the file's first sample.
+        self.series = re.sub("[0-9]+", "0", path.name)  # The same for all the files that a logger numbers.
+        self.original: _Entry | None = None  # The file of which this one is a copy.
         self.found_at = self._changed_at = monotonic()
         self.signature = 0, 0  # The file's size and modification time.
         self.inode = 0  # The number by which a renamed file is recognised; 0 if the file system has none.
         self.read_at: tuple[int, int] | None = None  # The file's `signature` when it was last read to its end.
+        self.compared_at: object = None  # The file's `signature` when it was last checked for being a copy.
         self._tried_at: object = None
         self._fingerprint = b""
+        self._excerpts: dict[int, bytes] = {}  # Keyed by their position in the file.
+
+    @property
+    def size(self) -> int:
+        return self.signature[0]
+
+    @property
+    def is_moved(self) -> bool:
+        """Whether this file's name now belongs to another file, as after a log rotation."""
+        with suppress(OSError):
+            return self.path.stat().st_ino != self.inode
+        return False
 
     @property
     def is_settled(self) -> bool:
@@ -77,22 +97,41 @@ class _Entry:
                 self._changed_at = monotonic()
                 with self.path.open("rb") as file:
                     new = file.read(_FINGERPRINT_BYTES).rstrip(b"\0")[::_FINGERPRINT_STEP]
-                if _differ(self._fingerprint, new):
-                    return True
+                    if _differ(self._fingerprint, new):
+                        return True
+                    if len(new) >= len(
+                        self._fingerprint
+                    ):  # The excerpts of an emptied file are kept, to find its copy.
+                        ends = (status.st_size * (part + 1) // _EXCERPTS for part in range(_EXCERPTS))
+                        self._excerpts = _read_excerpts(file, (max(end - _EXCERPT_BYTES, 0) for end in ends))
                 self.signature, self._fingerprint = signature, max(new, self._fingerprint, key=len)
         return False
 
-    def takes_name_of(self, found: "_Entry") -> bool:
-        """If the newly `found` file is this file under a new name, take over its path and return True."""
-        assert self.read_at
+    def is_start_of(self, other: "_Entry") -> bool:
+        """Return whether the `other` file starts with all that this file held when it was last seen."""
+        last_bytes = self._fingerprint[-_EXCERPTS:]  # These rule out most files with no need to open them.
+        if self._excerpts and other._fingerprint.startswith(last_bytes, len(self._fingerprint) - len(last_bytes)):
+            with suppress(OSError), other.path.open("rb") as file:
+                found = _read_excerpts(file, self._excerpts)
+                return all(found[position].startswith(excerpt) for position, excerpt in self._excerpts.items())
+        return False
+
+    def has_outgrown(self, other: "_Entry") -> bool:
+        """Return whether the `other` file is a copy that was made while this file was still growing."""
+        return self.size > other.size and self.signature[1] > other.signature[1] and other.is_start_of(self)
+
+    def is_renamed_to(self, found: "_Entry") -> bool:
+        """Return whether the newly `found` file, which has this file's inode, is this file under a new name."""
         # A new file may have the inode of a deleted one, so the size and content must fit too.
-        fits = found.signature == self.signature if self.is_done else found.signature[0] >= self.read_at[0]
-        if not fits or _differ(self._fingerprint, found._fingerprint):
-            return False
-        self.path, self.signature = found.path, found.signature
+        fits = found.signature == self.signature if self.is_done else found.size >= (self.read_at or (0,))[0]
+        return fits and not _differ(self._fingerprint, found._fingerprint)
+
+    def move_to(self, found: "_Entry") -> None:
+        """Go on reading from the `found` file, which starts with the same samples as this one."""
+        self.path, self.inode, self.signature = found.path, found.inode, found.signature
+        self._fingerprint, self._excerpts = found._fingerprint, found._excerpts
         if self.file:
             self.file.path = found.path
-        return True
 
     def opens(self) -> bool:
         """Try to open the file and find the wanted channels. A failed file is retried if it changed or was locked."""
@@ -100,29 +139,17 @@ class _Entry:
             self._tried_at = self.signature, self.is_settled
             try:
                 self.file, self.error = open_growing(self.path, self._selection, self.is_settled), None
+                self.clock = self.file.clock
             except (ValueError, OSError) as error:
                 self.error = error
         return self.file is not None
 
 
-def _before_wrap(entries: Iterable[_Entry]) -> set[_Entry]:
-    """Return the files that sort last by name, but are clearly older than all the others.
-
-    This happens when a logger's file names start again, as when the date 31-01 is followed by 01-02.
-    """
-    by_name = sorted(entries, key=lambda entry: natural_order(entry.path))
-    dated = [(each.signature[1], index) for index, each in enumerate(by_name) if each.signature[0] >= _SMALLEST_DATED]
-    cut = max(dated)[1] + 1 if dated else 0  # after the newest file
-    named_later = [written for written, index in dated if index >= cut]
-    if named_later and max(named_later) + _CLEARLY_OLDER < min(written for written, index in dated if index < cut):
-        return set(by_name[cut:])
-    return set()
-
-
 class Follower:
     """Reads a growing file, or a folder of files, from the start. It never writes, and keeps no file open.
 
-    A folder's files are read in natural order, if they have the extension of the first file with the wanted channels.
+    A folder's files are read oldest first, if they have the extension of the first file with the wanted channels.
+    A copy of another file is left out.
     """
 
     def __init__(self, path: Path, selection: Selection) -> None:
@@ -130,9 +157,9 @@ class Follower:
         self.error: Exception | None = None  #: Why the last poll could not read a file, if it could not.
         self.seconds = 0.0  #: Duration read from the current file so far.
         self._entries: dict[Path, _Entry] = {}
-        self._read_first: set[_Entry] = set()  # The oldest files, if their names sort after those of newer files.
+        self._read_first: set[Path] = set()  # The oldest files, if their names sort after those of newer files.
+        self._places: dict[Path, int] | None = None  # Each file's place in `ordered_series`; None after a scan.
         self._current: _Entry | None = None
-        self._clock: Clock | None = None  # the time stamp of the current file's first sample
 
     def opens(self) -> bool:
         """Return whether any of the watched files has the wanted channels yet. If none has, `error` may say why."""
@@ -164,24 +191,34 @@ class Follower:
                 yield from self._read(current, is_final=bool(passed_over) and current.is_settled)
                 if not current.is_settled or current.is_locked:
                     return
-            if not passed_over:
+            if not passed_over or self._places is None or passed_over[-1].is_replaced():  # Files may have been renamed.
                 return
-            yield from self._switch_to(passed_over.pop(), passed_over, is_replaced)
+            if current and current.has_outgrown(passed_over[-1]):
+                self._keep_one(passed_over[-1], current)
+            else:
+                yield from self._switch_to(passed_over.pop(), passed_over, is_replaced)
 
     def _scan_files(self) -> None:
         try:
             paths = [each for each in self.path.iterdir() if self._may_follow(each)] if self.is_folder else [self.path]
         except OSError as error:  # A network share may be unavailable for a moment.
             paths, self.error = [], error
-        read = {entry.inode: entry for entry in self._entries.values() if entry.read_at and entry.inode}
+        read = {entry.inode: entry for entry in self._entries.values() if self._is_begun(entry) and entry.inode}
         for path in paths:
             if path not in self._entries or (entry := self._entries[path]).is_replaced():
                 self._add(path, read)
-            elif entry.is_done and entry.read_at and entry.is_settled and entry.read_at[0] < entry.signature[0]:
+            elif entry.original and (entry.read_at != entry.signature or not entry.original.read_at):
+                self._add(path, read)  # A copy is checked again if it changes, and until its original has been read.
+            elif entry.is_done and entry.read_at and entry.is_settled and entry.read_at[0] < entry.size:
                 self._selection.warn(f"{path.name} grew after the next file had begun. Its new samples are not read.")
         for path in self._entries.keys() - set(paths) if paths else ():  # Forget renamed or deleted files.
             if not self._entries[path].is_done and self._entries[path] is not self._current:
                 del self._entries[path]
+        self._places = None
+        self._find_copies()
+
+    def _is_begun(self, entry: _Entry) -> bool:
+        return bool(entry.read_at) or entry is self._current
 
     def _add(self, path: Path, read: dict[int, _Entry]) -> None:
         """Start to track a new file. If it is only a renamed file, its samples are not read again.
@@ -190,20 +227,77 @@ class Follower:
         """
         found = self._entries[path] = _Entry(path, self._selection)
         found.is_replaced()
-        if (known := read.get(found.inode)) and (old_path := known.path) != path and known.takes_name_of(found):
-            self._entries[path] = known
-            if self._entries.get(old_path) is known:
-                del self._entries[old_path]
+        if (known := read.get(found.inode)) and known.path != path and known.is_renamed_to(found):
+            self._move(known, found)
+
+    def _move(self, known: _Entry, found: _Entry) -> None:
+        if self._entries.get(known.path) is known:
+            del self._entries[known.path]
+        known.move_to(found)
+        self._entries[found.path] = known
+
+    def _find_copies(self) -> None:
+        """Compare each unread file that has changed with the others, so that no samples are read twice.
+
+        Files whose names differ only in their numbers are not compared here: a generated signal may repeat exactly.
+        """
+        series: dict[str, list[_Entry]] = {}
+        for entry in dict.fromkeys(filter(None, [self._current, *self._entries.values()])):
+            series.setdefault(entry.series, []).append(entry)
+        for found in list(self._entries.values()):
+            if found.is_done or found is self._current or found.compared_at == found.signature:
+                continue
+            found.compared_at, suffix = found.signature, extension(found.path)
+            alike = (
+                each for name, each in series.items() if name != found.series and extension(each[0].path) == suffix
+            )
+            for other in chain.from_iterable(alike):
+                if other.original or (other.is_done and not other.read_at) or other.path == found.path:
+                    continue
+                # Of two equal files, the logger's own is one of a numbered series, or has the shorter name.
+                copy, original = sorted(
+                    (found, other),
+                    key=lambda each: (each.size, self._is_begun(each), len(series[each.series]), -len(each.path.name)),
+                )
+                if (copy.size == original.size or not copy.is_done) and copy.is_start_of(original):
+                    self._keep_one(copy, original)
+                    if found.original or self._entries.get(found.path) is not found:
+                        break
+
+    def _keep_one(self, shorter: _Entry, longer: _Entry) -> None:
+        """Of two files that start with the same content, leave one out. Reading goes on in the longer one."""
+        if shorter.size > _FEWEST_COMPARED * _FINGERPRINT_STEP:  # A smaller file may be a new one, with only a header.
+            names = " and ".join(sorted([shorter.path.name, longer.path.name]))
+            self._selection.warn(f"The files {names} hold the same samples, which are counted once.")
+        if self._is_begun(shorter):
+            self._move(shorter, longer)
+            shorter.series, longer.original = longer.series, shorter
+        else:
+            shorter.original, shorter.is_done, shorter.file, shorter.read_at = longer, True, None, shorter.signature
 
     def _may_follow(self, path: Path) -> bool:
-        fits = not self._current or path.suffix.lower() == self._current.path.suffix.lower()
+        fits = not self._current or extension(path) == extension(self._current.path)
         return fits and not _UNFINISHED.fullmatch(path.name) and (path in self._entries or path.is_file())
+
+    def _signatures(self) -> Signatures:
+        return {path: entry.signature for path, entry in self._entries.items() if not entry.original}
+
+    def _clock_of(self, path: Path) -> Clock | None:
+        entry = self._entries[path]
+        return entry.clock if entry.is_done or entry.opens() else None
 
     def _waiting(self) -> list[_Entry]:
         if not self._current:
-            self._read_first = _before_wrap(self._entries.values())
-        waiting = (each for each in self._entries.values() if not each.is_done and each is not self._current)
-        return sorted(waiting, key=lambda entry: (entry not in self._read_first, natural_order(entry.path)))
+            self._read_first = before_wrap(self._signatures())
+        places = self._places or {}
+        waiting = (path for path, each in self._entries.items() if not each.is_done and each is not self._current)
+        paths = sorted(waiting, key=lambda p: (places.get(p, inf), p not in self._read_first, natural_order(p)))
+        return [self._entries[path] for path in paths]
+
+    def _is_in_order(self, earlier: _Entry, later: _Entry) -> bool:
+        if self._places and earlier.path in self._places and later.path in self._places:
+            return self._places[earlier.path] <= self._places[later.path]
+        return natural_order(earlier.path) <= natural_order(later.path)
 
     def _skipped_and_next(self) -> list[_Entry]:
         """Return the unreadable files to skip, followed by the next file to read. Empty if no file is ready yet."""
@@ -211,9 +305,11 @@ class Follower:
         if (index := next((index for index, entry in enumerate(waiting) if entry.opens()), None)) is None:
             self.error = self.error or (waiting[0].error if waiting else None)
             return []
-        alike = [
-            each for each in waiting[: index + 1] if each.path.suffix.lower() == waiting[index].path.suffix.lower()
-        ]
+        if self._places is None:
+            series = ordered_series(self._signatures(), (self._current or waiting[index]).path, self._clock_of)
+            self._places = {path: place for place, path in enumerate(series)}
+            return self._skipped_and_next()
+        alike = [each for each in waiting[: index + 1] if extension(each.path) == extension(waiting[index].path)]
         for entry in alike[:-1]:
             if entry.is_locked or not (entry.is_settled or monotonic() - entry.found_at > _SKIP_TIMEOUT):
                 self.error = entry.error
@@ -224,31 +320,34 @@ class Follower:
         assert entry.file
         if entry.read_at != entry.signature or is_final and entry.file.has_unfinished_row:
             try:
+                signature = entry.signature
                 for item in entry.file.read(is_final):
                     self.seconds += (item.seconds or 0.0) if isinstance(item, Pause) else len(item) / entry.file.rate
                     yield item
-                entry.read_at, entry.error = entry.signature, None
+                    if entry.is_moved:
+                        self._scan_files()
+                entry.read_at, entry.error = signature, None
             except (ValueError, OSError) as error:  # The file is locked, or a write is in progress.
                 self.error = entry.error = error
 
     def _switch_to(self, entry: _Entry, unreadable: list[_Entry], is_replaced: bool) -> Iterator[Pause]:
         assert entry.file
-        last, before, clock, rate = self._current, self._clock, entry.file.clock, entry.file.rate
+        last, rate = self._current, entry.file.rate
         lost = [each for each in (last, *unreadable) if each and each.error]
         for each in lost:
             self._selection.warn(f"The unreadable part of {each.path.name} is left out. {each.error}")
         for each in filter(None, (last, *unreadable)):
             each.is_done, each.file, each.error = True, None, None
-        seconds, self._current, self._clock, self.seconds = self.seconds, entry, clock, 0.0
+        seconds, self._current, self.seconds = self.seconds, entry, 0.0
         if not last:
             return
         if is_replaced:
             yield Pause(None, f"{last.path.name} was overwritten by a new recording")
-        elif abs(elapsed := _seconds_between(before, clock)) > SAME_MOMENT / rate:  # Not if each file starts at 0 s.
+        elif abs(elapsed := _seconds_between(last.clock, entry.clock)) > SAME_MOMENT / rate:  # Not if all start at 0 s.
             if has_gap_or_overlap(elapsed, round(seconds * rate), 1 / rate, _RATE_UNCERTAINTY):
                 cause = f"The time stamps show a gap or overlap between {last.path.name} and {entry.path.name}"
                 yield Pause(elapsed - seconds if elapsed > seconds else None, cause)
-        elif any(natural_order(last.path) <= natural_order(each.path) for each in lost):
+        elif any(self._is_in_order(last, each) for each in lost):
             yield Pause(None, f"Samples before {entry.path.name} could not be read")
-        elif natural_order(entry.path) <= natural_order(last.path):
+        elif self._is_in_order(entry, last):
             yield Pause(None, f"The numbering of the files restarted at {entry.path.name}")

@@ -13,6 +13,7 @@ from nptdms import ChannelObject, TdmsWriter
 from shakerlife.recordings import following, open_file
 from shakerlife.recordings.following import Follower
 from shakerlife.recordings.growing import Pause
+from shakerlife.recordings.timing import find_jumps
 
 RATE = 5120
 SIGNAL = np.random.default_rng(0).normal(size=(6000, 2)).round(4)
@@ -275,3 +276,170 @@ def test_a_locked_file_is_waited_for_and_none_is_held_open(tmp_path, settled, mo
         path.unlink()  # Windows refuses this for an open file.
     np.testing.assert_array_equal(reader.samples, SIGNAL)
     assert not reader.pauses
+
+
+@pytest.mark.parametrize("kind", ["csv", "wav that is not closed", "tdms"])
+@pytest.mark.parametrize("name", ["log - Copy", "log_backup", "log2", "a"])
+@pytest.mark.parametrize("first_poll", [0, 1, 2])
+def test_a_copy_of_the_growing_file_counts_once(tmp_path, settled, kind, name, first_poll):
+    content, reader = CONTENTS[kind], Reader(tmp_path)
+    log, copy = (tmp_path / f"{stem}.{kind.split()[0]}" for stem in ("log", name))
+    half = content[: len(content) // 2]
+    for step, (path, written) in enumerate([(log, half), (copy, half), (log, content)]):
+        path.write_bytes(written)
+        if step >= first_poll:
+            reader.poll()
+    reader.poll()
+    np.testing.assert_array_equal(reader.samples, SIGNAL)
+    assert not reader.pauses and name in reader.selection.warnings[0]
+
+
+def test_a_copy_of_the_growing_file_counts_once_under_the_next_number_too(tmp_path, settled):
+    for name, rows, second in (("run1", 4000, 60), ("run2", 2000, 30)):
+        (path := tmp_path / f"{name}.csv").write_text(table(0, rows), encoding="utf-8")
+        os.utime(path, (1e9 + second,) * 2)
+    (tmp_path / "run3.csv").write_text(table(4000), encoding="utf-8")
+    (reader := Reader(tmp_path)).poll()
+    np.testing.assert_array_equal(reader.samples, SIGNAL)
+    assert not reader.pauses
+
+
+@pytest.mark.parametrize("name", ["run1 (2).csv", "a.csv", "z.csv", "run1.csv.bak"])
+@pytest.mark.parametrize("is_live", [False, True])
+def test_a_copy_of_a_finished_file_counts_once_even_while_it_is_being_made(tmp_path, settled, name, is_live):
+    reader, texts = Reader(tmp_path), [table(2000 * number, 2000 * number + 2000, 0.0) for number in range(3)]
+    writes = [("run0.csv", texts[0]), ("run1.csv", texts[1]), (name, texts[1][:999]), (name, texts[1])]
+    for each, text in [*writes, ("run2.csv", texts[2])]:
+        (tmp_path / each).write_text(text, encoding="utf-8")
+        if is_live or each == "run2.csv":
+            reader.poll()
+    np.testing.assert_array_equal(reader.samples, SIGNAL)
+    assert not reader.pauses
+
+
+def test_files_that_start_and_end_with_silence_are_no_copies(tmp_path, settled):
+    for axis, block in zip("xyz", np.split(SIGNAL, 3), strict=True):
+        soundfile.write(tmp_path / f"{axis}.wav", np.pad(block, [(5000, 5000), (0, 0)]), RATE, "DOUBLE")
+    (reader := Reader(tmp_path)).poll()
+    np.testing.assert_array_equal(reader.samples[reader.samples.any(axis=1)], SIGNAL)
+    assert not reader.selection.warnings
+
+
+@pytest.mark.parametrize("sees_both", [False, True])
+def test_a_logger_that_copies_and_then_empties_its_file_gives_each_sample_once(tmp_path, settled, sees_both):
+    reader, log = Reader(tmp_path), tmp_path / "log.csv"
+    for number in range(4):
+        log.write_text(table(1500 * number, 1500 * number + 1200), encoding="utf-8")
+        reader.poll()
+        for age in range(number, 0, -1):
+            (tmp_path / f"log.{age}.csv").rename(tmp_path / f"log.{age + 1}.csv")
+        for path in (log, tmp_path / "log.1.csv"):
+            path.write_text(table(1500 * number, 1500 * number + 1500), encoding="utf-8")
+        if sees_both:
+            reader.poll()
+        log.write_bytes(b"")
+    reader.poll()
+    np.testing.assert_array_equal(reader.samples, SIGNAL)
+
+
+ROTATED = ["log.2 log.1 log", "log.csv.2 log.csv.1 log.csv", "rig2.2.csv rig2.1.csv rig2.csv"]
+
+
+def write_backlog(folder, names, start, seconds_apart):
+    for number, name in enumerate(names):
+        rows = 6000 // len(names)
+        (folder / name).write_text(table(rows * number, rows * number + rows, start), encoding="utf-8")
+        os.utime(folder / name, (1e9 + seconds_apart * number,) * 2)
+
+
+@pytest.mark.parametrize(("start", "seconds_apart"), [(None, 60), (None, 0), (None, -60), (0.0, 60)])
+@pytest.mark.parametrize(
+    "names",
+    [
+        *ROTATED,
+        "log_3.csv log_2.csv log_1.csv log.csv",
+        " ".join(f"log{age}.csv" for age in range(11, -1, -1)),
+        "log.1.csv log.2.csv log.3.csv log.csv",
+        "log.csv log_1.csv log_2.csv log_3.csv",
+    ],
+)
+def test_a_backlog_is_read_oldest_first_whichever_way_its_numbers_run(tmp_path, settled, names, start, seconds_apart):
+    write_backlog(tmp_path, names.split(), start, seconds_apart)
+    (reader := Reader(tmp_path)).poll()
+    np.testing.assert_array_equal(reader.samples, SIGNAL)
+    assert (reader.pauses, reader.selection.warnings) == ([], [])
+
+
+@pytest.mark.parametrize("names", [*ROTATED, "log.1 log"])
+def test_the_usual_names_of_rotated_files_give_their_order_if_nothing_else_does(tmp_path, settled, names):
+    write_backlog(tmp_path, names.split(), 0.0, 0)
+    (reader := Reader(tmp_path)).poll()
+    np.testing.assert_array_equal(reader.samples, SIGNAL)
+
+
+def test_a_logger_that_restarts_its_time_column_is_not_taken_to_rotate_its_files(tmp_path, settled):
+    for number, start in enumerate([100.0, 0.0]):
+        (path := tmp_path / f"{number}.csv").write_text(
+            table(3000 * number, 3000 * number + 3000, start), encoding="utf-8"
+        )
+        os.utime(path, (1e9 + 60 * number,) * 2)
+    (reader := Reader(tmp_path)).poll()
+    np.testing.assert_array_equal(reader.samples, SIGNAL)
+    assert reader.pauses == [(3000, None)]
+
+
+@pytest.mark.parametrize("blocks_before", [1, 2, 3])
+def test_files_may_be_rotated_while_their_backlog_is_read(tmp_path, settled, blocks_before):
+    write_backlog(tmp_path, names := ["log.2", "log.1", "log", "next.tmp"], None, 60)
+    reader = Reader(tmp_path)
+    for item in reader.follower.poll():
+        reader.items.append(item)
+        if len(reader.items) == blocks_before:
+            for old, new in zip(names, ["log.3", *names], strict=False):
+                (tmp_path / old).rename(tmp_path / new)
+    reader.poll()
+    np.testing.assert_array_equal(reader.samples, SIGNAL)
+    assert not reader.pauses
+
+
+def single_precision_table(samples, rate, style):
+    times = (samples / rate).astype(np.float32)
+    return [f"{time if style == 'shortest' else format(float(time), style)!s},1,2\n" for time in times]
+
+
+@pytest.mark.parametrize("style", ["shortest", "", ".6f", ".8g"])
+@pytest.mark.parametrize(("rate", "power_of_two"), [(5120, 2048), (25600, 512), (25600, 8192), (1000, 16384)])
+def test_the_rounding_of_a_float32_time_column_is_no_gap(tmp_path, rate, power_of_two, style):
+    samples = np.delete(np.arange(-5000, 3100), range(7000, 7100)) + rate * power_of_two
+    rows, reader = single_precision_table(samples, rate, style), Reader(path := tmp_path / "log.csv")
+    for text in ["time (s),base (g),tip (g)\n" + "".join(rows[:4990]), *rows[4990:5010], "".join(rows[5010:])]:
+        with path.open("a", encoding="utf-8") as file:
+            file.write(text)
+        reader.poll()
+    resolution = float(np.spacing(np.float32(power_of_two)))
+    assert reader.pauses == [(7000, pytest.approx(100 / rate, abs=resolution + 1 / rate))]
+    assert len(reader.samples) == 8000
+
+
+@pytest.mark.parametrize(("rate", "start", "style"), [(12800, 1400, ".8g"), (10240, 300, ".6e"), (51200, 300_000, "")])
+def test_float32_times_that_are_rounded_again_or_stand_still_for_long_have_no_jump(rate, start, style):
+    rows = single_precision_table(np.arange(4000) + rate * start, rate, style)
+    assert not len(find_jumps(np.array([float(row.split(",")[0]) for row in rows]), 1 / rate, 0.0))
+
+
+@pytest.mark.parametrize("style", ["shortest", "", ".6f"])
+@pytest.mark.parametrize("start", [1000, 2047, 3000, 20_000])
+def test_a_finished_file_with_a_float32_time_column_has_no_gap_either(tmp_path, start, style):
+    rows = single_precision_table(np.arange(10_000) + RATE * start, RATE, style)
+    (path := tmp_path / "log.csv").write_text("time (s),base (g),tip (g)\n" + "".join(rows), encoding="utf-8")
+    with open_file(path) as file:
+        assert (file.channels[0].samples, file.channels[0].sample_rate) == (10_000, pytest.approx(RATE, rel=1e-4))
+
+
+@pytest.mark.parametrize(("rate", "digits"), [(1000, 3), (1024, 10), (RATE, 7)])
+@pytest.mark.parametrize("start", [10_000, 20_000])
+def test_one_lost_row_is_found_late_in_a_time_column_of_double_precision(tmp_path, rate, digits, start):
+    rows = (f"{start + row / rate:.{digits}f},1,2\n" for row in range(6000) if row != 5000)
+    (path := tmp_path / "log.csv").write_text("time (s),base (g),tip (g)\n" + "".join(rows), encoding="utf-8")
+    (reader := Reader(path)).poll()
+    assert reader.pauses == [(5000, pytest.approx(1 / rate))]
