@@ -119,6 +119,11 @@ class SNCurveSection(Section):
             self.curve()
         except OverflowError:
             raise Invalid("the curve's numbers are too large to compute with", f"stresses are in {self.unit}") from None
+        if self.endurance_limit and self._plain_curve().damage(self._to_amplitude * self.endurance_limit) > 1:
+            raise Invalid(
+                f"an `endurance_limit` of {self.endurance_limit:g} {self.unit} would break the part in one cycle",
+                "give the limit as a stress in the S-N curve's unit, not as a number of cycles",
+            )
         return self
 
     @property

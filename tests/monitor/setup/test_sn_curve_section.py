@@ -60,6 +60,8 @@ def test_strengths():
         (LAW | {"unit": "g"}, "ksi"),
         (LAW | {"k2": 9}, "`k2` needs `knee_cycles`"),
         (LAW | {"knee_cycles": 1e6}, "give `endurance_limit`"),
+        (LAW | {"endurance_limit": 1e7}, "not as a number of cycles"),
+        ({"material": "steel_1020", "endurance_limit": 30_000}, "30000 MPa would break the part"),
         (LAW | {"limit_exponent": 2}, "three-parameter form"),
         ({"material": "steel_1002"}, "did you mean 'steel_1020'"),
         ({"material": "steel_1020", "stress": "range"}, "is in amplitudes"),
