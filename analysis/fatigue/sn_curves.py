@@ -180,7 +180,8 @@ class Piecewise(SNCurve):
         """Return the S-N curve of straight log-log lines through (cycles, amplitude) points, extended at both ends.
 
         A horizontal line at the longest lives is an endurance limit. At any other horizontal line, the life jumps to
-        the smaller number of cycles as soon as the amplitude exceeds that line.
+        the smaller number of cycles as soon as the amplitude exceeds that line. Lives under one cycle follow the
+        table's lowest slope k: a nearly flat first line would give one rare peak the damage of millions of failures.
         """
         ordered = sorted({(cycles, stress) for cycles, stress in points})
         if len(ordered) < 2:
@@ -199,6 +200,10 @@ class Piecewise(SNCurve):
         (fewest, highest), (_, lowest) = ordered[0], ordered[-1]
         if ordered[1][1] == highest:
             segments.append(Segment(highest, segments[-1].k, fewest, highest))
+        if (top := segments[-1]).k > (least := min(segment.k for segment in segments)):
+            cycles = min(fewest, 1.0)
+            strength = top.amplitude * (top.cycles / cycles) ** (1 / top.k)
+            segments.append(Segment(strength, least, cycles, strength))
         return cls((replace(segments[0], start=lowest if ordered[-2][1] == lowest else 0.0), *segments[1:]))
 
     def with_endurance_limit(self, limit: float) -> Self:

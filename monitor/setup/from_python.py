@@ -44,8 +44,9 @@ def _points(curve: Piecewise) -> list[tuple[float, float]]:
     """Return a piecewise S-N curve as a table of (cycles, amplitude), with a point at each end of each segment."""
     points: list[tuple[float, float]] = []
     for segment, end in zip(curve.segments, [*curve.corners[1:], None], strict=True):
-        high = end or max(1.1 * segment.start, segment.amplitude * (segment.cycles / 1e6) ** (1 / segment.k))
-        for amplitude in (segment.start if points else high / 1.1, high):
+        at_a_million = segment.amplitude * (segment.cycles / 1e6) ** (1 / segment.k)
+        high = end or max(1.1 * segment.start, at_a_million)
+        for amplitude in (segment.start if points else min(high / 1.1, at_a_million), high):
             cycles = exp(-float(segment.log_damage(amplitude)))
             if not (points and isclose(cycles, points[-1][0], rel_tol=1e-9)):
                 points.append((cycles, amplitude))

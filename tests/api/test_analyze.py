@@ -97,6 +97,7 @@ def test_a_curve_object_in_a_setup_keeps_its_damage(k, steeper, limit):
         knee,
         knee.with_endurance_limit(limit),
         plateau,
+        Piecewise.from_points([(1, 600), (100, 540), (1e7, limit)]),
         ThreeParameter(k, law.C, limit, 1.2),
     ):
         again = shakerlife.load_setup({"sn_curve": curve}).tables.sn_curve.curve()

@@ -93,6 +93,18 @@ def test_a_table_with_plateaus():
     np.testing.assert_allclose(curve.damage([50, 80, 100, 400, 500]), expected)
 
 
+@pytest.mark.parametrize("first", [(1, 600), (100, 560), (500, 535)])
+@pytest.mark.parametrize("power", [1, 2])
+def test_a_nearly_flat_first_line_lets_no_rare_peak_count_as_many_failures(first, power):
+    """Miner's sum by quadrature, in which a cycle breaks the part at most once."""
+    curve = Piecewise.from_points([first, (1e3, 530), (1e6, 250), (1e8, 150)])
+    scale, amplitudes = {1: 25.0, 2: 140.0}[power], np.linspace(1, 2000, 40_000)
+    density = stats.weibull_min(power, scale=scale).pdf(amplitudes)
+    expected = np.trapezoid(np.minimum(curve.damage(amplitudes), 1) * density, amplitudes)
+    assert curve.mean_damage(scale, 1.0, power) == pytest.approx(expected, rel=0.1)
+    assert 1 / curve.damage([first[1], 530, 250]) == pytest.approx([first[0], 1e3, 1e6])
+
+
 def test_a_plateau_between_two_equal_slopes_is_not_one_power_law():
     curve = Piecewise.from_points([(1e3, 400), (1e4, 200), (1e6, 200), (1e7, 100)])
     np.testing.assert_allclose(curve.damage([100, 200, 200.0001, 400]), [1e-7, 1e-6, 1e-4, 1e-3], rtol=1e-4)
