@@ -56,7 +56,9 @@ class _Readout(QWidget):
 
 
 class Headline(QWidget):
-    def __init__(self, title: str) -> None:
+    """The main results of the run called `title`, whose analysis begins `start` seconds into the signal."""
+
+    def __init__(self, title: str, start: float) -> None:
         super().__init__()
         self.state, self.clock, self.activity, self.excitation = (
             _BadgeLabel(role="idle"),
@@ -66,6 +68,7 @@ class Headline(QWidget):
         )
         self.progress = Line()
         self.progress.hide()
+        self.late_start = Line(wording.late_start(start), "caution")
         self._test, self.title = title, Line(title, "muted")
         self.activity.setAlignment(Qt.AlignmentFlag.AlignVCenter)
         self.stalled = False  #: Whether a live test's results have stopped updating.
@@ -80,9 +83,10 @@ class Headline(QWidget):
         time = row(self.clock, self.activity)
         status = column(self.title, self.state, time, STRETCH, self.excitation, spacing=3)
         results = row((card(status, ""), 23), (self.life, 29), (self.damage, 22), (self.remaining, 26), spacing=22)
-        inside = column(results, self.progress, self.reason, spacing=5)
+        inside = column(results, self.late_start, self.progress, self.reason, spacing=5)
         inside.setContentsMargins(16, 10, 16, 8)
         self.setLayout(column(card(inside), self.alarm, spacing=6))
+        self.late_start.setVisible(start > 0)
 
     def present(self, snapshot: Snapshot, badge: Badge, display: DisplayOptions) -> None:
         self.state.setText(badge.word)

@@ -53,7 +53,7 @@ class RunPage(QWidget):
         self._commands = Jobs(self, lambda text: self.said.emit(text, "warning"))
         self._writing = Jobs(self, lambda text: self.said.emit(text, "warning"))
         self.transport = Transport(run) if isinstance(run, FileRun) else None
-        self.headline, self.workspace = Headline(_title(run)), Workspace(self.context, group)
+        self.headline, self.workspace = Headline(_title(run), run.span[0]), Workspace(self.context, group)
         for dock in self.workspace.docks.values():
             dock.saving.connect(self._write)
             dock.built.connect(self._connect)

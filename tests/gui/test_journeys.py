@@ -176,8 +176,10 @@ def test_a_dragged_span_is_analysed_alone(user, window, recording):
     transport.analyse.click()
     alone = analyze(recording, start=first, duration=last - first)
     assert rainflow(user.sees_the_end(window).run.snapshot.result).life == pytest.approx(rainflow(alone).life)
+    assert window.page.headline.late_start.isVisible() and "0:00:0" in window.page.headline.late_start.text()
     window.page.transport.whole.click()
     assert user.sees_the_end(window).run.snapshot.result.duration == 20
+    assert window.page.headline.late_start.isHidden()
 
 
 def test_long_work_can_be_cancelled_and_the_keys_drive_the_replay(user, window, recording, monkeypatch):
