@@ -256,7 +256,8 @@ class Window(RunsWindow):
         self._in_background(lambda: from_spectra(path), lambda found: self._take_plan(*found))
 
     def _take_plan(self, tables: dict[str, Any], notes: Sequence[str] = (), path: Path | None = None) -> None:
-        if ("stages" not in tables or not self.planner or self.planner.may_replace()) and (planner := self.plan()):
+        is_agreed = "stages" not in tables or not self.planner or self.planner.may_replace(whole=bool(path))
+        if is_agreed and (planner := self.plan()):
             planner.take(tables, notes, path)
 
     def _use_reference(self, table: dict[str, Any], setup: str | None) -> None:

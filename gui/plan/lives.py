@@ -47,7 +47,8 @@ class _WithLives(PlanningTab):
 class LifeTask(_WithLives):
     def __init__(self, plan: Values, jobs: Jobs) -> None:
         super().__init__(plan, jobs, "Hotspot", "Method", "Miner damage", "Life")
-        self.base, self._aside = Figure(labels.BASE_PSD), {}
+        self.base = Figure(labels.BASE_PSD)
+        self.aside: dict[str, Any] = {}  #: The typed specimen while a setup file is chosen, or the reverse.
         self.stress.footer.addWidget(Label("Stress PSD at the time of the highest damage rate", "muted", wrap=True))
         self.lay_out(column((row(self.base, self.stress), 3), (card(column(self.table, margin=6)), 2)))
 
@@ -63,19 +64,19 @@ class LifeTask(_WithLives):
 
     def forget_other_specimen(self) -> None:
         """Forget the unused specimen input: the typed values if a setup file is selected, or else that file's path."""
-        self._aside = {}
+        self.aside = {}
 
     @property
     def _saved(self) -> bool:
-        return "setup" in self.plan.tables or "specimen" in self._aside
+        return "setup" in self.plan.tables or "specimen" in self.aside
 
     def _change_way(self) -> None:
         """Switch between a specimen typed into the form and one from a setup file. Typed values are not lost."""
         if self.way.currentData() != self._saved:
             gone = ("specimen", "sn_curve") if self.way.currentData() else ("setup",)
             aside = {key: self.plan.tables.pop(key, None) for key in gone}
-            self.plan.tables |= {key: value for key, value in self._aside.items() if value}
-            self._aside = aside
+            self.plan.tables |= {key: value for key, value in self.aside.items() if value}
+            self.aside = aside
             self.activate()
 
     def _work(self, request: Request) -> Prediction:

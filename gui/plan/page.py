@@ -33,6 +33,7 @@ TASKS = {
     "Stress PSD": StressTask,
     "Campaign": CampaignTask,
 }
+_PART_NAMES = {"stages": "stages", "specimen": "specimen", "setup": "specimen", "sn_curve": "S-N curve"}
 _HOUR = 3600.0  # The default duration of a stage, in seconds.
 
 
@@ -47,7 +48,7 @@ class Planner(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.plan, self.path = Values({"stages": [{"duration": _HOUR}]}), None
-        self._saved_stages = deepcopy(self.plan.tables["stages"])
+        self._saved = deepcopy(self.plan.tables)  # The settings as they were last loaded or saved.
         self.banner, self.stages, self._stack = Banner(), Stages(self.plan), QStackedWidget()
         self.jobs = Jobs(self, lambda text: self.banner.say(text, "warning"), 3)
         self._mission: list[dict[str, Any]] = []  # The mission's stages, while its tailored test replaces them.
@@ -84,7 +85,8 @@ class Planner(QWidget):
         for stage in (stage for stage in self.plan.tables["stages"] if "half_sine" not in stage):
             stage.setdefault("duration", _HOUR)
         if "stages" in tables:
-            self.path, self._saved_stages, self._mission = path, deepcopy(self.plan.tables["stages"]), []
+            self.path, self._mission = path, []
+            self._saved |= {name: deepcopy(self.plan.tables.get(name)) for name in (SCHEDULE if path else tables)}
             self.stages.show_stage(0)
         shaken = "Predicted life" if {"setup", "specimen"} & set(tables) else "Damage spectra"
         self.show_task("Stress PSD" if "stress" in tables else shaken)
@@ -106,17 +108,24 @@ class Planner(QWidget):
         self.setFocus()  # Ends the editing of a table's cell, so that it is saved too.
         name, text = self.path or "plan.toml", partial(schedule_text, self.plan)
         if path := dialogs.save_text(self.banner, "Save the plan", name, text):
-            self.path, self._saved_stages = path, deepcopy(self.plan.tables["stages"])
+            self.path, self._saved = path, deepcopy(self.plan.tables)
 
     def may_discard(self) -> bool:
-        if (campaign := self.tasks.get("Campaign")) and campaign.running:
-            return dialogs.confirm(self, "Stop the campaign?", "The campaign can resume later.", "Stop", "Keep running")
-        return self.may_replace()
+        """Return whether the page may be closed. Asks the user if a campaign is running or the plan is unsaved."""
+        question = "Stop the campaign?", "The campaign can resume later.", "Stop", "Keep running"
+        is_running = (campaign := self.tasks.get("Campaign")) and campaign.running
+        return (not is_running or dialogs.confirm(self, *question)) and self.may_replace(whole=True)
 
-    def may_replace(self) -> bool:
-        question = "Discard this plan?", "The plan's stages have not been saved.", "Discard", "Keep planning"
-        is_saved = self.plan.tables["stages"] == self._saved_stages and not self._mission
-        return is_saved or dialogs.confirm(self, *question)
+    def may_replace(self, whole: bool = False) -> bool:
+        """Return whether the stages, or the `whole` plan, may be replaced. Asks the user if edits would be lost."""
+        aside = life.aside if (life := self.tasks.get("Predicted life")) else {}
+        edited = ["stages"] * bool(self._mission)
+        for name in SCHEDULE if whole else ["stages"]:
+            if any(tables.get(name) and tables[name] != self._saved.get(name) for tables in (self.plan.tables, aside)):
+                edited.append(name)
+        parts = " and the ".join(dict.fromkeys(_PART_NAMES[name] for name in edited))
+        text = f"Your changes to the {parts} are not saved."
+        return not edited or dialogs.confirm(self, "Discard this plan?", text, "Discard", "Keep planning")
 
     def retire(self) -> Callable[[], object]:
         """Stop all calculations. Return a blocking clean-up function, which waits until they have ended."""

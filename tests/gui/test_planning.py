@@ -1,6 +1,7 @@
 import json
 import math
 import tomllib
+from copy import deepcopy
 from pathlib import Path
 
 import numpy as np
@@ -141,7 +142,7 @@ def test_files_of_spectra_and_schedules_open_where_they_belong(user, window, tmp
     user.until(lambda: planner.path)
     wanted = predict(load_schedule(EXAMPLES / "stepped-levels.toml")).to_dict()["hotspots"]
     assert answer(user, planner).result.to_dict()["hotspots"] == wanted
-    assert user.questions == []
+    assert len(user.questions) == 1  # Only the schedule replaces the S-N curve that was typed.
 
 
 def test_damage_is_drawn_on_the_part(user, window, tmp_path):
@@ -253,3 +254,24 @@ def test_a_saved_tailored_test_keeps_the_plans_specimen(user, window, tmp_path):
     answer(user, planner).save.click()
     user.until(lambda: window.banner.label.text().startswith("Wrote"))
     assert predict(load_schedule(user.file)).critical.best.life == pytest.approx(life / 10, rel=0.05)
+
+
+@pytest.mark.parametrize("edit", ["specimen", "curve", "specimen set aside"])
+def test_an_edited_specimen_or_curve_is_not_discarded_without_asking(user, window, tmp_path, edit):
+    (schedule := tmp_path / "a.toml").write_text('[[stages]]\nprofile = "navmat"\nduration = 60\n', encoding="utf-8")
+    (planner := window.plan()).show_task("Predicted life")
+    user.agrees = False
+    assert planner.may_discard()
+    user.fills(planner.task.forms[edit == "curve"], **{"k": "6"} if edit == "curve" else {"frequency": "80"})
+    if edit == "specimen set aside":
+        planner.task.way.setCurrentIndex(1)
+        planner.task.way.activated.emit(1)
+    window._take_plan({"stages": [{"profile": "navmat"}]})  # New stages alone leave the specimen as it is.
+    assert not user.questions
+    typed = deepcopy(planner.plan.tables)
+    window.open(schedule)
+    user.until(lambda: user.questions or planner.path)
+    assert planner.plan.tables == typed and not planner.may_discard()
+    user.file = tmp_path / "b.toml"
+    planner.save()
+    assert planner.may_discard() == (edit != "specimen set aside")
