@@ -70,6 +70,8 @@ def from_text(text: str, annotation: Any, typed_as: Notation = "") -> Any:
     if get_origin(types_in(item)[0]) is tuple:
         return [from_text(part, item) for part in re.split(r";|\n|\]\s*,", text) if part.strip(" []")]
     separators = "," if types_in(item)[0] is str else r"[,\s\[\]]+"  # A name may contain spaces.
+    if types_in(item)[0] is float and "." not in text and (... in get_args(kind) or len(text.strip("[ ]").split()) > 1):
+        separators = r"[\s\[\]]+|,(?!\d)"  # "120,5" may be one number or two, so it is left whole and refused.
     return [from_text(part, item) for part in re.split(separators, text) if part.strip()]
 
 

@@ -1,5 +1,6 @@
 """Builds the input form for one TOML table of a setup or a plan, from the fields of its pydantic model."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, get_args, get_origin
@@ -101,9 +102,11 @@ class Form(QFrame):
         self.problem.say("\n".join(located(problem, self._model) for problem in by_row.get(None, ())), "error")
 
     def _as_typed(self, problem: Problem, place: Keys) -> Problem:
-        """Return the error to show beside a field. For an invalid duration, it gives examples such as "90 min"."""
+        """Return the error to show beside a field. For an invalid duration or list of numbers, it gives examples."""
         if self._info[place[0]].unit == "s" and isinstance(self._value(place), str):
             return problem._replace(in_form="type a time such as 30 s, 90 min or 2 h")
+        if isinstance(value := self._value(place), list) and re.search(r"'\d+,\d", str(value)):
+            return problem._replace(in_form="use a decimal point (120.5), and a space between numbers (120, 500)")
         return problem
 
     def _value(self, place: Keys) -> Any:

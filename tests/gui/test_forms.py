@@ -190,3 +190,21 @@ def test_the_manual_is_whole_and_can_be_searched(user, window):
     assert manual.page == "first-test"
     manual.search.setText("LIBXCB-cursor0")
     assert (manual.page, manual.reader.textCursor().selectedText()) == ("install", "libxcb-cursor0")
+
+
+@pytest.mark.parametrize(
+    ("text", "annotation", "value"),
+    [
+        ("120,5", tuple[float, ...], ["120,5"]),
+        ("120,5, 300", tuple[float, ...], ["120,5", 300]),
+        ("120.5, 300", tuple[float, ...], [120.5, 300]),
+        ("120.5,300", tuple[float, ...], [120.5, 300]),
+        ("[120 300]", tuple[float, ...], [120, 300]),
+        ("1,2,5", tuple[int, ...], [1, 2, 5]),
+        ("20,2000", tuple[float, float], [20, 2000]),
+        ("[1,2], [3,4]", tuple[tuple[float, float], ...], [[1, 2], [3, 4]]),
+        ("10 2,5; 20 3,5", tuple[tuple[float, float, float], ...], [[10, "2,5"], [20, "3,5"]]),
+    ],
+)
+def test_a_comma_that_may_be_a_decimal_comma_does_not_separate_numbers(text, annotation, value):
+    assert from_text(text, annotation) == value
