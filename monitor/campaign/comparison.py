@@ -73,7 +73,9 @@ def stress_grid(campaign: Campaign) -> Grid:
 
 def weibull_subject(fit: WeibullFit) -> str:
     """Return the end of a Weibull fit's heading, which names the fitted tests, such as " of group A at 200 MPa"."""
-    return (f" of group {fit.group}" if fit.group else "") + (f" at {quantity(fit.amplitude)}" if fit.amplitude else "")
+    load = [quantity(fit.amplitude)] if fit.amplitude else []
+    load += [] if fit.stress_ratio is None else [f"R = {round(fit.stress_ratio, 2) + 0:g}"]
+    return f" of group {fit.group}" * bool(fit.group) + f" at {' and '.join(load)}" * bool(load)
 
 
 def weibull_lines(fit: WeibullFit, campaign: Campaign) -> list[tuple[str, str]]:

@@ -45,6 +45,11 @@ def add_fit(campaign: Campaign, loads: dict[int, Load], estimate: str, group: st
         )
 
     campaign.notes += _check_mean_stresses([loads[i] for i in used])
+    if campaign.life_unit == "s" and len({tests[i].stress_ratio for i in used} - {None}) > 1:
+        campaign.notes.append(
+            "The S-N fit uses tests at different stress ratios R. Unless their setups correct for the mean stress, "
+            "give each R its own name in a column 'group', and choose one with `--fit-group`."
+        )
     sums = np.array([np.array(loads[i]["log_sums"][estimate]) - math.log(loads[i]["critical_damage"]) for i in used])
     lives = [tests[i].observed_life or 0.0 for i in used]
     rates = [(loads[i]["cycle_rate"] or 1.0) / loads[i]["critical_damage"] for i in used]

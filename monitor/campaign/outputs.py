@@ -26,10 +26,11 @@ def write_outputs(campaign: Campaign, store: ResultsFolder) -> None:
 
 def table_rows(campaign: Campaign) -> Iterator[list[Any]]:
     if campaign.life_unit == "cycles":
-        yield ["specimen", "group", "amplitude [MPa]", "life [cycles]", "runout"]
-        yield from (
-            [t.file, t.group, t.amplitude, t.observed_life, "yes" if t.runout else "no"] for t in campaign.tests
-        )
+        has_ratio = any(test.stress_ratio is not None for test in campaign.tests)
+        yield ["specimen", "group", "amplitude [MPa]", "life [cycles]", "runout"] + ["R"] * has_ratio
+        for t in campaign.tests:
+            runout = "yes" if t.runout else "no"
+            yield [t.file, t.group, t.amplitude, t.observed_life, runout] + [t.stress_ratio] * has_ratio
         return
     curves = {"": False, " fitted": True} if campaign.sn_fit else {"": False}
     columns = [(name, suffix) for suffix in curves for name in comparison.estimate_names(campaign)]

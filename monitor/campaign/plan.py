@@ -17,6 +17,7 @@ from .table_columns import (
     plain,
     read_groups,
     read_runouts,
+    read_stress_ratios,
     texts_of,
     unused_columns,
 )
@@ -38,6 +39,7 @@ class Entry:
     group: str = ""
     runout: bool = False
     problem: str | None = None
+    stress_ratio: float | None = None
 
 
 def read_plan(source: Path | Table, has_setup: bool) -> tuple[list[Entry], list[str]]:
@@ -131,8 +133,8 @@ def _from_table(table: Table) -> tuple[list[Entry], list[str]]:
     files, groups = texts_of(table, columns, "file"), read_groups(table, columns)
     lives = _lives(table, columns["life"]) if "life" in columns else [None] * len(table)
     runouts = read_runouts(table, columns, columns.get("life"))
-    entries, notes = [], list(table.warnings)
-    for line, file, life, group, runout in zip(table.lines, files, lives, groups, runouts, strict=True):
+    entries, notes, (used, ratios) = [], list(table.warnings), read_stress_ratios(table)
+    for line, file, life, group, runout, ratio in zip(table.lines, files, lives, groups, runouts, ratios, strict=True):
         if not file:
             raise FileError(
                 f"{path}, line {line}: the file is missing from this row. Enter its name, or remove the row."
@@ -143,10 +145,10 @@ def _from_table(table: Table) -> tuple[list[Entry], list[str]]:
         if (file.startswith((*COMMENT_MARKS, "```")) or is_summary(file)) and not os.path.lexists(where):
             notes.append(f"Line {line} of the list of tests is taken as a comment, since there is no file {file!r}.")
         else:
-            entries.append(Entry(file, where, life, group, runout))
+            entries.append(Entry(file, where, life, group, runout, stress_ratio=ratio))
     if not entries:
         raise FileError(f"{path}: every row is a comment. Remove the comment mark from the rows of tests.")
-    used = [columns[name] for name in ("file", "life", "group", "runout", "failed") if name in columns]
+    used += [columns[name] for name in ("file", "life", "group", "runout", "failed") if name in columns]
     return entries, notes + unused_columns(table, used)
 
 

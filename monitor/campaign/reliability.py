@@ -1,6 +1,7 @@
 """Fits a Weibull distribution to each group of similar tests, for its B10 life."""
 
 from dataclasses import asdict
+from math import isclose
 from statistics import median_low
 
 from ...analysis.fatigue.weibull import LEAST_FAILURES, fit_weibull, median_ranks
@@ -10,14 +11,18 @@ _EQUAL_LIFE_RATIO = 3.0  # Loads count as equal while their predicted lives agre
 # Without predicted lives, loads count as equal within this factor in rms, which is 3 in life at an S-N slope of 6.
 # Differences in the specimens' damping alone cause such a factor.
 _EQUAL_RMS_RATIO = 1.2
+_SAME_R = 0.03  # Stress ratios R this close differ only by the rounding of the listed stresses.
 
 
 def add_weibull_fits(campaign: Campaign) -> None:
-    """Add a Weibull fit for each group with enough failures; constant-amplitude tests are grouped by amplitude."""
-    groups: dict[tuple[str, float | None], list[CampaignTest]] = {}
+    """Add a Weibull fit for each set of enough failures that share their group, stress ratio R and any amplitude."""
+    groups: dict[tuple[str, float | None, float | None], list[CampaignTest]] = {}
     for test in (test for test in campaign.tests if test.observed_life and not test.error):
-        groups.setdefault((test.group, test.amplitude), []).append(test)
-    for (group, amplitude), tests in groups.items():
+        if (ratio := test.stress_ratio) is not None:
+            known = (each for *_, each in groups if each is not None)
+            ratio = next((each for each in known if isclose(each, ratio, rel_tol=_SAME_R, abs_tol=_SAME_R)), ratio)
+        groups.setdefault((test.group, test.amplitude, ratio), []).append(test)
+    for (group, amplitude, ratio), tests in groups.items():
         runouts = [test.runout for test in tests]
         if runouts.count(False) < LEAST_FAILURES:
             continue
@@ -26,7 +31,7 @@ def add_weibull_fits(campaign: Campaign) -> None:
             campaign.notes.append(f"No B10 life for the tests{where}: their loads differ. Group the tests by load.")
         elif fit := fit_weibull(lives := at_one_load[0], runouts):
             counts = {"failures": runouts.count(False), "runouts": runouts.count(True)}
-            about = {"group": group, "amplitude": amplitude, "scaled_to": at_one_load[1]}
+            about = {"group": group, "amplitude": amplitude, "stress_ratio": ratio, "scaled_to": at_one_load[1]}
             campaign.weibull.append(WeibullFit(**asdict(fit), **counts, **about, points=median_ranks(lives, runouts)))
 
 

@@ -61,6 +61,7 @@ class CampaignTest(_Record):
     life_from: Literal["table", "recording"] | None = None
     runout: bool = False
     amplitude: float | None = None
+    stress_ratio: float | None = None  #: R, the minimum stress divided by the maximum, if the table gives it.
     error: str | None = None
     remarks: list[str] = []
     simulated: bool = False
@@ -152,6 +153,7 @@ class WeibullFit(_Record):
     b10_interval: Interval
     group: str
     amplitude: float | None
+    stress_ratio: float | None = None
     scaled_to: str | None
     failures: int
     runouts: int

@@ -175,6 +175,7 @@ def _by_specimen(entry: Entry, outcome: Outcome) -> list[tuple[Entry, Outcome]]:
 def _test(entry: Entry, outcome: Outcome, store: ResultsFolder, hotspot: str | None) -> CampaignTest:
     listed = {"file": entry.file, "path": entry.path, "relative_path": relative(entry.path, store.folder)}
     listed |= {"group": entry.group, "runout": entry.runout, "specimen": outcome.get("specimen")}
+    listed |= {"stress_ratio": entry.stress_ratio}
     listed |= {"observed_life": entry.life, "life_from": "table"} if entry.life else {}
     if "error" in outcome:
         return CampaignTest(**listed, error=outcome["error"])

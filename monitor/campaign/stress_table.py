@@ -21,6 +21,7 @@ from .table_columns import (
     plain,
     read_groups,
     read_runouts,
+    read_stress_ratios,
     texts_of,
     unused_columns,
 )
@@ -29,9 +30,9 @@ _STRESSES, _LIVES = ("amplitude", "range"), ("cycles", "life")
 _PEAK_TO_PEAK = re.compile(r"(?<![a-z])(p|pk|peak)[\W_]*(to)?[\W_]*(p|pk|peak)(?![a-z])", re.IGNORECASE)
 _PEAK = re.compile(rf"{_PEAK_TO_PEAK.pattern}|((0|zero)\W*(to)?\W*)?(peak|pk)", re.IGNORECASE)
 # Headings, in lower case and without spaces, of the columns that give a test's mean stress.
-_RATIO = re.compile(r"r|(stress|load|r)ratior?")
-_MEAN, _MAXIMUM = (
-    re.compile(rf"(s|σ|stress)?({word})(stress)?([sσ]({word}))?") for word in ("m|mean", r"max\.?|maximum")
+_MEAN, _MAXIMUM, _MINIMUM = (
+    re.compile(rf"(s|σ|stress)?({word})(stress)?([sσ]({word}))?")
+    for word in ("m|mean", r"max\.?|maximum", r"min\.?|minimum")
 )
 
 
@@ -74,6 +75,7 @@ def read_stress_table(table: Table, results: Path) -> tuple[list[CampaignTest], 
                 relative_path=relative(path, results),
                 group=groups[row],
                 amplitude=amplitudes[row],
+                stress_ratio=_stress_ratio(amplitudes[row], means[row]),
                 observed_life=lives[row],
                 life_from="table",
                 runout=runouts[row],
@@ -87,21 +89,27 @@ def read_stress_table(table: Table, results: Path) -> tuple[list[CampaignTest], 
 
 
 def _mean_stresses(table: Table, amplitudes: np.ndarray) -> tuple[list[int], np.ndarray]:
-    """Find each test's mean stress from the table's column of stress ratio R, mean stress or maximum stress.
+    """Find each test's mean stress from the table's column of stress ratio R, or of mean, maximum or minimum stress.
 
     Return a list with that column's index, and the mean stresses in MPa. With no such column, return [] and NaNs.
     """
+    columns, ratios = read_stress_ratios(table)
+    if columns:
+        with np.errstate(all="ignore"):
+            return columns, amplitudes * (2 / (1 - np.array(ratios, float)) - 1)
     for i, (name, unit) in enumerate(zip(table.names, table.units, strict=True)):
         heading = plain(re.sub(r"[(\[].*", "", name))
         is_stress = quantity_of(unit) == "stress" if unit else bool(re.search("[sσ]", heading))
-        with suppress(FileError), np.errstate(all="ignore"):  # A column of words is listed as unused.
-            if _RATIO.fullmatch(heading) and not parse_unit(unit):
-                return [i], amplitudes * (2 / (1 - table.numbers(i)) - 1)
-            if is_stress and _MEAN.fullmatch(heading):
-                return [i], table.numbers(i, "MPa")
-            if is_stress and _MAXIMUM.fullmatch(heading):
-                return [i], table.numbers(i, "MPa") - amplitudes
+        for pattern, to_mean in ((_MEAN, 0), (_MAXIMUM, -amplitudes), (_MINIMUM, amplitudes)):
+            if is_stress and pattern.fullmatch(heading):
+                with suppress(FileError):  # A column of words is listed as unused.
+                    return [i], table.numbers(i, "MPa") + to_mean
     return [], np.full(len(table), np.nan)
+
+
+def _stress_ratio(amplitude: float, mean: float) -> float | None:
+    """Return R, the minimum stress divided by the maximum. None if the mean is unknown or the maximum is zero."""
+    return round((mean - amplitude) / (mean + amplitude), 9) if math.isfinite(mean) and mean + amplitude else None
 
 
 def _constant_load(amplitude: float, mean: float) -> Load:

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from difflib import get_close_matches
+from math import isfinite
 from unicodedata import normalize
 
 from ...recordings import FileError, Table
 from ...recordings.formats.labels import FACTOR
-from ...recordings.units import quantity_of
+from ...recordings.units import parse_unit, quantity_of
 
 #: Each column's headings, in lower case and without spaces or punctuation.
 _HEADINGS = {
@@ -32,6 +34,7 @@ _SURVIVED = re.compile(  # A remark without spaces, such as "Run-out at 1e7 cycl
     r"(runout|dnf|no(failure|fracture|break)|not(failed|broken)|didnot(fail|break)|unbroken|survived|suspended|censored)"
     r"(\(.*\)|(at|after)?\d[\d.e+^x×]*(cycles)?)?\.?"
 )
+_RATIO = re.compile(r"r|(stress|load|r)ratior?")  # The headings of a column of stress ratios R.
 _RESULT_HEADINGS = ("status", "result", "outcome")  # Under these, "RO" is a run-out and not a person's initials.
 _TRANSFORMED = re.compile(r"(?<![a-z])(rms|log|lg|ln|millions?|thousands?)(?![a-z])", re.IGNORECASE)
 
@@ -107,6 +110,15 @@ def read_groups(table: Table, columns: dict[str, int]) -> list[str]:
     first: dict[str, str] = {}
     groups = [group.replace("\u00a0", " ") for group in texts_of(table, columns, "group")]
     return [first.setdefault(normalize("NFKC", group).casefold().rstrip("."), group) for group in groups]
+
+
+def read_stress_ratios(table: Table) -> tuple[list[int], list[float | None]]:
+    """Return the index of the table's column of stress ratios R, in a list, and each test's R or None."""
+    for i, (name, unit) in enumerate(zip(table.names, table.units, strict=True)):
+        if _RATIO.fullmatch(plain(re.sub(r"[(\[].*", "", name))) and not parse_unit(unit):
+            with suppress(FileError):  # A column of words is listed as unused.
+                return [i], [ratio if isfinite(ratio) else None for ratio in table.numbers(i).tolist()]
+    return [], [None] * len(table)
 
 
 def is_summary(name: str) -> bool:

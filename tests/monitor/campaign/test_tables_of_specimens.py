@@ -9,6 +9,7 @@ import pytest
 from shakerlife.analysis.fatigue.weibull import fit_weibull
 from shakerlife.hardware_sim import Fault, Rig, on_one_table
 from shakerlife.hardware_sim.stock import COUPON
+from shakerlife.monitor.campaign.running import Settings, run_campaign
 from shakerlife.monitor.runs.demo import simulate
 
 STAGGERED = on_one_table(COUPON, {"a": (1, 2.0), "b": (1.02, 1.8), "c": (0.98, 1.5), "d": (1.01, 0.8)})
@@ -87,3 +88,33 @@ def test_a_fit_says_if_the_hotspot_has_its_own_curve(tmp_path, campaign, sine):
         sine(f"{amplitude}.h5", amplitude, sine.setup.replace("[sn_curve]", "[hotspots.notch.sn_curve]"))
     (tmp_path / "lives.csv").write_text("file,life\n50.h5,16000\n70.h5,4300\n100.h5,1000\n", encoding="utf-8")
     assert any("'notch'" in note for note in campaign(tmp_path / "lives.csv", "--fit-sn").notes)
+
+
+TENSILE_LIVES, REVERSED_LIVES = [1e5, 1.4e5, 2.1e5], [6e5, 9e5, 13e5]
+B10_LIVES = [fit_weibull(lives, [False] * 3).b10 for lives in (TENSILE_LIVES, REVERSED_LIVES)]
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells"),
+    [
+        ("R", [0.1, 0.1, 0.1, -1, -1, -1]),
+        ("Mean stress (MPa)", [110, 111, 109, 0, 0.5, 0]),
+        ("σmax (MPa)", [200, 200, 200, 90, 90, 90]),
+        ("Min. stress (MPa)", [20, 20, 20, -90, -90, -90]),
+    ],
+)
+def test_each_stress_ratio_has_its_own_b10_life(tmp_path, heading, cells):
+    rows = (f"90,{life},{cell}\n" for life, cell in zip(TENSILE_LIVES + REVERSED_LIVES, cells, strict=True))
+    (path := tmp_path / "lives.csv").write_text(f"amplitude (MPa),cycles,{heading}\n{''.join(rows)}", encoding="utf-8")
+    found = run_campaign(path, tmp_path / "results", Settings()).weibull
+    assert [fit.b10 for fit in found] == pytest.approx(B10_LIVES)
+    assert [fit.stress_ratio for fit in found] == pytest.approx([0.1, -1], abs=0.01)
+
+
+def test_recorded_tests_listed_with_different_stress_ratios_are_not_pooled(tmp_path, campaign, sine):
+    rows = []
+    for number, life in enumerate(TENSILE_LIVES + REVERSED_LIVES):
+        sine(f"{number}.h5", 50)
+        rows.append(f"{number}.h5,{life},{0.1 if number < 3 else -1}\n")
+    (tmp_path / "lives.csv").write_text("file,life,R\n" + "".join(rows), encoding="utf-8")
+    assert [fit["b10"] for fit in campaign(tmp_path / "lives.csv").weibull] == pytest.approx(B10_LIVES)
