@@ -57,6 +57,7 @@ KINDS = {
     "omitted_modes": Kind("warning", "the static stress of modes above those in the setup is not counted"),
     "unlisted_mode": Kind("warning", "a resonance that the setup does not list is not counted"),
     "implausible_stress": Kind("warning", "the modal stress is implausible, so its unit is probably wrong"),
+    "implausible_curve": Kind("warning", "the S-N curve is stronger than any material, so its unit is probably wrong"),
     "gauge_mismatch": Kind("warning", "the strain gauge at this hotspot disagrees with the model"),
     "untracked": Kind(
         "warning", "the mode cannot be tracked now, so the model may no longer fit the specimen", base_route_only=True

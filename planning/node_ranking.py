@@ -257,6 +257,7 @@ def rank_nodes(
         order = np.lexsort((-results.rms, -damage))
     shown, lives = order[:top].tolist(), load.lives(damage)
     exact, results = set(filter(is_exact, shown)), replace(results, damage=damage)
+    notes = [*load.notes, *load.curve.curve().unit_warnings()]
     return Ranking(
-        path.name, load.input, load.nodes, results, lives, order, shown, exact, load.time, load.notes, load.means.static
+        path.name, load.input, load.nodes, results, lives, order, shown, exact, load.time, notes, load.means.static
     )

@@ -195,6 +195,7 @@ def _warnings(response: Response) -> Iterator[str]:
     low, high = response.frequency[[0, -1]]
     mean_stress = hotspot.counting.mean_stress
     shock_peak = max((peak for peak, _ in response.shocks.values()), default=0.0)
+    yield from hotspot.curve.unit_warnings()
     yield from stress_warnings.static_mean_notes(mean_stress)
     yield from stress_warnings.random_peak_warnings(response.highest_rms, hotspot.ultimate, mean_stress.static)
     yield from stress_warnings.peak_warnings("sine", response.highest_amplitude, hotspot.ultimate, mean_stress.static)

@@ -139,6 +139,7 @@ def psd_lives(
             refusals[name] = str(reason)
     notes = [
         *table.notes,
+        *curve.unit_warnings(),
         *random_peak_warnings(spectrum.rms, section.ultimate_strength, mean_stress.static),
         *static_mean_notes(mean_stress),
     ]

@@ -18,6 +18,7 @@ Array = NDArray[np.float64]
 # The upper limit on the damage of one cycle, so that its sums and squares stay finite at any stress.
 _CEILING = 1e100
 _STEEPEST = 100.0  # The upper limit on a local slope k.
+_IMPOSSIBLE = 1e4, 1e6  # A stress amplitude in MPa and a number of cycles that no material survives.
 
 
 def _require_positive(**values: float) -> None:
@@ -69,6 +70,15 @@ class SNCurve(ABC):
     def slope(self) -> float | None:
         """The exponent k if the S-N curve is one power law, else None."""
         return None
+
+    def unit_warnings(self) -> list[str]:
+        """Return a warning if the S-N curve is stronger than any material, as one in Pa or psi is when read in MPa."""
+        amplitude, cycles = _IMPOSSIBLE
+        warning = (
+            "The S-N curve is stronger than any material, so the life is far too long. The curve is read in MPa by "
+            'default: for one in Pa or psi, `[sn_curve]` needs `unit = "Pa"` or `unit = "psi"`.'
+        )
+        return [warning] if cycles * self.damage(amplitude) < 1 else []
 
     def slope_near(self, sigma: float) -> float | None:
         """Return the S-N slope k at an rms stress of `sigma` MPa, or None if no single slope represents the curve."""

@@ -116,6 +116,9 @@ class Layout:
         if not self.watched:
             self._add_diagnostics([])
         self.sources = [self._sources[id(hotspot)] for hotspot in model.hotspots]
+        for hotspot in (source.hotspot for source in self.leading if not source.hotspot.relative):
+            texts = hotspot.curve.unit_warnings()
+            self.warnings += [Event.of(origin, "implausible_curve", text, hotspot.name) for text in texts]
 
     @property
     def leading(self) -> list[HotspotSource]:

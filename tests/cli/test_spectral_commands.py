@@ -37,6 +37,18 @@ def write(tmp_path):
 
 
 @pytest.mark.parametrize("command", ["psd", "predict"])
+@pytest.mark.parametrize("unit", ["", 'unit = "Pa"'])
+def test_a_curve_in_pa_is_questioned_until_it_says_so(write, command, unit):
+    curve = f'[sn_curve]\nk = 4\nC = 1e38\nstress = "amplitude"\n{unit}\n'
+    specimen = "[modes.m]\nfrequency = 150\ndamping = 0.02\nparticipation = 1\n[hotspots.h]\nstress_per_g = { m = 3 }\n"
+    source = write("f (Hz),PSD (MPa^2/Hz)\n140,30\n160,30\n")
+    if command == "predict":
+        source = write("[[stages]]\nduration = 60\nsines = [{ frequency = 150, amplitude = 1 }]", "schedule.toml")
+    found = run(command, source, "--setup", write(specimen + curve, "setup.toml"), "--json")
+    assert ("stronger than any material" in str(found)) == (not unit)
+
+
+@pytest.mark.parametrize("command", ["psd", "predict"])
 def test_a_curve_in_ksi_is_refused_until_it_says_so(write, command):
     curve = '[sn_curve]\nk = 8\nC = 2e16\nstress = "amplitude"\n'
     specimen = "[modes.m]\nfrequency = 150\ndamping = 0.02\nparticipation = 1\n[hotspots.h]\nstress_per_g = { m = 3 }\n"

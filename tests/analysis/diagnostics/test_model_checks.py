@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from shakerlife.analysis import PowerLaw
 from shakerlife.hardware_sim import CLEAN_SCENARIOS, SCENARIOS, Mode, Random, Rig, Sine, cantilever
 from shakerlife.monitor.report import wording
 
@@ -17,6 +18,7 @@ KINDS = {
     "spike",
     "unlisted_mode",
     "implausible_stress",
+    "implausible_curve",
     "sensitivity",
     "sensor_mismatch",
     "static_mismatch",
@@ -93,6 +95,14 @@ def test_a_listed_mode_needs_a_stress_if_only_zero(model_of, analysed, beam):
 def test_a_slip_of_units_in_the_modal_stress_is_named(model_of, analysed, truck, factor, slipped):
     result = analysed(model_of(BRACKET, {"603000.0": str(603000 * factor)}), truck[: 4 * RATE], RATE).result()
     assert (list(raised(result)), is_marked(result)) == (["implausible_stress"] * slipped, slipped)
+
+
+@pytest.mark.parametrize(("per_mpa", "slipped"), [(1, False), (10, False), (145, True), (1e6, True)])
+def test_an_sn_curve_in_a_smaller_unit_than_it_says_is_named(model_of, analysed, truck, per_mpa, slipped):
+    model = model_of(BRACKET)
+    hotspots = tuple(replace(each, curve=PowerLaw(6, 1e6 * (150 * per_mpa) ** 6)) for each in model.hotspots)
+    result = analysed(replace(model, hotspots=hotspots), truck[: 4 * RATE], RATE).result()
+    assert (list(raised(result)), is_marked(result)) == (["implausible_curve"] * slipped, slipped)
 
 
 def test_an_implausible_stress_is_shown_in_the_preferred_unit(model_of, analysed, truck, monkeypatch):
