@@ -8,6 +8,7 @@ import numpy as np
 from .fatigue.sn_curves import Array
 
 LOWEST_Q, HIGHEST_Q, STEEPEST = 1.0, 500.0, 20.0  #: The limits on a response spectrum's Q and S-N slope.
+USUAL_Q, USUAL_SLOPE = 10.0, 8.0  #: The Q and S-N slope that standards assume for an unknown specimen.
 
 
 def _to_and_fro(time: Array | float, period: float) -> Array | float:

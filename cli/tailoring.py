@@ -10,10 +10,6 @@ import typer
 from . import options
 from .output import console, echo, print_json, print_result, progress, table
 
-Q = Annotated[
-    float, typer.Option("--q", metavar="Q", help="Quality factor Q of the response spectra: 1/(2·damping ratio).")
-]
-Slope = Annotated[float, typer.Option(metavar="K", help="The S-N slope k, in N·S^k = C.")]
 Plot = Annotated[Path | None, typer.Option(metavar="OUT.png", help="Plot the response spectra to this file.")]
 
 
@@ -59,8 +55,10 @@ def spectra(
         typer.Option(metavar="NAME", help="The acceleration channel to analyse; default: the base (control) channel."),
     ] = None,
     unit: Annotated[str | None, typer.Option(metavar="TEXT", help="The channel's unit, such as g or m/s^2.")] = None,
-    q: Q = 10.0,
-    slope: Slope = 8.0,
+    q: Annotated[
+        float, typer.Option("--q", metavar="Q", help="Quality factor Q of the response spectra: 1/(2·damping ratio).")
+    ] = 10.0,
+    slope: Annotated[float, typer.Option(metavar="K", help="The S-N slope k, in N·S^k = C.")] = 8.0,
     frequencies: Annotated[
         str | None,
         typer.Option(
@@ -118,8 +116,12 @@ def spectra(
 def tailor(
     mission: Annotated[Path, typer.Argument(metavar="MISSION", help="A schedule of recordings and PSDs in service.")],
     duration: Annotated[float, typer.Option(metavar="S", callback=options.seconds, help="Test duration in seconds.")],
-    q: Q = 10.0,
-    slope: Slope = 8.0,
+    q: Annotated[
+        float | None, typer.Option("--q", metavar="Q", help="Quality factor; by default the specimen's, or 10.")
+    ] = None,
+    slope: Annotated[
+        float | None, typer.Option(metavar="K", help="S-N slope k; by default the specimen's, or 8.")
+    ] = None,
     factor: Annotated[
         float, typer.Option(metavar="X", callback=options.positive, help="Required ratio of test to service damage.")
     ] = 1.0,

@@ -7,18 +7,22 @@ from operator import add
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..analysis.fatigue.sn_curves import Array
 from ..analysis.prediction.response_spectra import ResponseSpectra, stage_spectra
-from ..analysis.specification import Stage
+from ..analysis.specification import HIGHEST_Q, LOWEST_Q, STEEPEST, USUAL_Q, USUAL_SLOPE, Stage
 from ..monitor.scripting.arguments import as_path
 from ..monitor.setup import load_setup
 from ..monitor.setup.from_python import toml_text
+from ..monitor.setup.sn_curve import SNCurveSection
 from ..recordings import SignalFile
 from ..recordings.text import read_text
 from .histories import BaseHistory, Progress, part_of
 from .schedule import SPECIMEN, ScheduleFile, StageSection, in_stage, parse_tables
 
 _MOST_CACHED = 64  # Results of recordings that are kept, which bounds the memory.
+_STRESSES = np.geomspace(1, 1000, 31)  # The rms stresses in MPa over which an S-N curve's lowest slope is sought.
 _cache: dict[tuple[object, ...], Any] = {}
 
 
@@ -79,6 +83,23 @@ class Mission:
         high = max(high for _, high in bands)
         return max(min(low for low, _ in bands), high / 1e4), high
 
+    def specimen_q(self) -> float:
+        """Return the quality factor of the lowest mode of the mission's specimen, or 10 if it has none."""
+        tables = self.tables
+        modes = load_setup(self.folder / tables.setup).tables.modes.values() if tables.setup else [tables.specimen]
+        lowest = min(filter(None, modes), key=lambda mode: mode.frequency, default=None)
+        return min(max(round(0.5 / lowest.damping, 1), LOWEST_Q), HIGHEST_Q) if lowest else USUAL_Q
+
+    def specimen_slope(self) -> float:
+        """Return the lowest slope of the mission's S-N curves, or 8 if it has none.
+
+        The lowest slope is the safe one, since it needs the highest level to do the same damage in less time.
+        """
+        setup = load_setup(self.folder / self.tables.setup).tables if self.tables.setup else None
+        shared = self.tables.sn_curve or (setup and setup.sn_curve)
+        curves = [hotspot.sn_curve or shared for hotspot in setup.hotspots.values()] if setup else []
+        return min(min(map(_lowest_slope, filter(None, curves or [shared])), default=USUAL_SLOPE), STEEPEST)
+
     def each(
         self, frequencies: Array, q: float, slope: float, progress: Progress | None = None
     ) -> list[ResponseSpectra]:
@@ -103,6 +124,12 @@ class Mission:
         }
         parts = [sums.pop(None)] if None in sums else []
         return reduce(add, parts + ([reduce(ResponseSpectra.envelope, sums.values())] if sums else []))
+
+
+def _lowest_slope(section: SNCurveSection) -> float:
+    if section.k and section.slope_alone:
+        return section.k
+    return max(round(min(map(section.curve().local_slope, _STRESSES)), 2), 1.0)
 
 
 def _recorded(table: StageSection, file: SignalFile) -> Recorded:

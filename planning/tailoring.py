@@ -279,8 +279,8 @@ def _first_knots(mission: Mission, low: float, high: float) -> Array:
 def tailor(
     mission: Mission | str | Path | Mapping[str, Any],
     duration: float,
-    q: float = 10.0,
-    slope: float = 8.0,
+    q: float | None = None,
+    slope: float | None = None,
     factor: float = 1.0,
     *,
     band: tuple[float, float] | None = None,
@@ -292,8 +292,8 @@ def tailor(
     Args:
         mission: The path of a schedule of recordings and PSDs in service, or a dict with its tables.
         duration: The test's duration in seconds. A duration so short that it would overload the specimen is refused.
-        q: The specimen's quality factor, 1 / (2 · damping ratio).
-        slope: The slope of the specimen's S-N curve.
+        q: The specimen's quality factor, 1 / (2 · damping ratio); by default that of the mission's specimen, or 10.
+        slope: The slope of the specimen's S-N curve; by default the lowest of the mission's curve, or 8.
         factor: A safety factor on the mission's damage.
         band: The lowest and highest frequency of the test in Hz; by default the mission's.
         breakpoints: The most breakpoints that the PSD may have.
@@ -308,12 +308,13 @@ def tailor(
         >>> round(shakerlife.tailor(mission, duration=3600, slope=8).rms, 1)  # times the eighth root of 256
         4.0
     """
-    check_oscillators(q, slope)
     if not (_DURATIONS[0] <= duration <= _DURATIONS[1] and _FACTORS[0] <= factor <= _FACTORS[1]):
         raise ValueError("the duration must be a number of seconds above zero, and the factor from 1e-6 to 1e6")
     if not _BREAKPOINTS[0] <= breakpoints <= _BREAKPOINTS[1]:
         raise ValueError(f"a test has {_BREAKPOINTS[0]} to {_BREAKPOINTS[1]} breakpoints, not {breakpoints}")
     mission = as_mission(mission)
+    q, slope = mission.specimen_q() if q is None else q, mission.specimen_slope() if slope is None else slope
+    check_oscillators(q, slope)
     low, high = band or _rounded(np.array(mission.band()), 4).tolist()
     if not (low >= LOWEST_HZ and _NARROWEST_BAND * low <= high <= min(1.01 * WIDEST_BAND * low, HIGHEST_HZ)):
         raise ValueError(f"a test cannot run from {low:g} to {high:g} Hz; give a rising band of at most four decades")

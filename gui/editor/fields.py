@@ -159,7 +159,8 @@ def editor_for(
         choice.editTextChanged.connect(lambda text: store(from_text(text, annotation)))
         return choice
     example = key.example or "90 min or 2 h" * (notation == "duration")
-    line = QLineEdit(maxLength=2**24, placeholderText=to_text(default, notation) or (example and f"e.g. {example}"))
+    placeholder = to_text(default, notation) or key.blank or (example and f"e.g. {example}")
+    line = QLineEdit(maxLength=2**24, placeholderText=placeholder)
     line.setText(to_text(value, notation))
     line.setCursorPosition(0)
     line.textChanged.connect(lambda text: store(from_text(text, annotation, notation)))

@@ -55,7 +55,8 @@ class SpectraTask(_WithSpectra):
 
     def _work(self, request: Request) -> ResponseSpectra:
         mission, given = request.mission(), request.values.checked("spectra", Oscillators)
-        found = spectra(mission, q=given.q, slope=given.slope, progress=request.progress)
+        q, slope = given.q or mission.specimen_q(), given.slope or mission.specimen_slope()
+        found = spectra(mission, q=q, slope=slope, progress=request.progress)
         request.notes += dict.fromkeys([*mission.notes, *found.notes])
         return found
 
@@ -68,7 +69,8 @@ class SpectraTask(_WithSpectra):
         worst, unit = found.ers.argmax(), self.unit
         return (
             f"The highest response peak expected in {wording.span(found.duration)} of vibration is "
-            f"{unit.from_g(found.ers[worst]):.3g} {unit.name} (natural frequency {found.frequency[worst]:.4g} Hz)."
+            f"{unit.from_g(found.ers[worst]):.3g} {unit.name} (natural frequency {found.frequency[worst]:.4g} Hz, "
+            f"Q = {found.q:.3g})."
         )
 
 
@@ -138,7 +140,8 @@ class TailorTask(_WithSpectra):
             return ""
         return (
             f"{wording.span(test.duration)} at {unit.from_g(test.rms):.3g} {unit.name} rms does "
-            f"{_range(test.ratio.min(), test.ratio.max(), '.2f')} times the target damage."
+            f"{_range(test.ratio.min(), test.ratio.max(), '.2f')} times the target damage, at Q = {test.test.q:.3g} "
+            f"and an S-N slope of {test.test.slope:g}."
         )
 
     def _save(self) -> None:

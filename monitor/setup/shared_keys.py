@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from ...analysis.specification import HIGHEST_Q, LOWEST_Q, STEEPEST
+from ...analysis.specification import HIGHEST_Q, LOWEST_Q, STEEPEST, USUAL_Q, USUAL_SLOPE
 from .section import Invalid, Number, optional
 
 QualityFactor = Annotated[Number, Field(ge=LOWEST_Q, le=HIGHEST_Q)]
@@ -25,13 +25,13 @@ q_key = partial(
     optional,
     "Quality factor Q",
     "The quality factor used for the fatigue damage spectrum; Q = 10 is 5 % damping",
-    default=10.0,
+    default=USUAL_Q,
 )
 slope_key = partial(
     optional,
     "S-N slope k",
     "The S-N slope used for the fatigue damage spectrum; often 4 for welds, 8 for unwelded metal",
-    default=8.0,
+    default=USUAL_SLOPE,
 )
 concentration_key = partial(
     optional, "Stress concentration factor", "The factor Kt that multiplies the dynamic stress", default=1.0

@@ -8,7 +8,9 @@ from shakerlife.hardware_sim import SCENARIOS, Rig
 from shakerlife.hardware_sim.excitation import Random
 from shakerlife.monitor.setup.profiles import PROFILES
 from shakerlife.planning.mission import parse_mission
+from shakerlife.planning.predict import predict
 from shakerlife.planning.response_spectra import spectra
+from shakerlife.planning.schedule import parse_schedule
 from shakerlife.planning.tailoring import tailor
 
 HOUR = 3600
@@ -108,3 +110,37 @@ def test_a_text_recording_is_parsed_once_and_is_not_held_open(tmp_path, monkeypa
     test = tailor({"stages": [{"file": str(road), "duration": 36000}]}, 3600, breakpoints=4)
     road.unlink()
     assert len(test.sensitivity) == 4 and len(parsed) == 1
+
+
+SPECIMEN = "[specimen]\nfrequency = 120\ndamping = 0.02\nstress_per_g = 2\n"
+CURVE = '[sn_curve]\nk = 4\nC = 2e13\nstress = "amplitude"\n'
+
+
+def test_a_test_does_the_damage_of_a_mission_to_the_missions_own_specimen():
+    mission = SPECIMEN + CURVE + profile("navmat", 100)
+    test = tailor(parse_mission(mission), HOUR)
+    assert test.rms == pytest.approx(6.0582 * 100 ** (1 / 4), rel=1e-3)
+    in_service, in_test = (
+        predict(parse_schedule(text)).hotspots["specimen"].best.damage for text in (mission, test.schedule_text())
+    )
+    assert in_test == pytest.approx(in_service, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("tables", "given", "q", "slope"),
+    [
+        ("", {}, 10, 8),
+        (SPECIMEN + CURVE, {}, 25, 4),
+        (SPECIMEN + CURVE, {"q": 10, "slope": 8}, 10, 8),
+        ("[sn_curve]\nk = 5\n", {}, 10, 5),
+        (CURVE + "knee_cycles = 1e7\nk2 = 7\n", {}, 10, 4),
+        ('setup = "rig.toml"\n', {}, 12.5, 3),
+    ],
+)
+def test_q_and_slope_are_the_specimens_unless_given(tmp_path, tables, given, q, slope):
+    modes = "[modes.high]\nfrequency = 900\ndamping = 0.01\n[modes.low]\nfrequency = 90\ndamping = 0.04\n"
+    hotspots = "[hotspots.a]\nstress_per_g = { low = 1 }\n[hotspots.weld]\nstress_per_g = { low = 1 }\n"
+    weld = CURVE.replace("[sn_curve]", "[hotspots.weld.sn_curve]").replace("k = 4", "k = 3")
+    (tmp_path / "rig.toml").write_text(modes + CURVE + hotspots + weld)
+    test = tailor(parse_mission(tables + profile("navmat", 2), folder=tmp_path), HOUR, **given).test
+    assert (test.q, test.slope) == (q, slope)
