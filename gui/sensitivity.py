@@ -3,7 +3,7 @@
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QFormLayout, QLineEdit, QWidget
 
 from ..monitor.runs.file_source import FileSource
-from ..monitor.setup.matching import MILLIVOLTS
+from ..recordings.units import millivolts_in
 from .widgets import Choice, Label, Message
 
 _EXPLANATION = (
@@ -55,7 +55,7 @@ class SensitivityDialog(QDialog):
         """
         channels = self._source.setup.tables.channels
         found, _ = self._source.matched[list(channels).index(name)]
-        return (found.unit or "").lower() in MILLIVOLTS and not channels[name].sensitivity
+        return bool(millivolts_in(found.unit)) and not channels[name].sensitivity
 
     def _show_channel(self) -> None:
         if (name := self.channel.currentData()) is None:

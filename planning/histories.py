@@ -92,7 +92,7 @@ class BaseHistory:
         tables = _recorded_channels(file)
         base = next((name for name, table in tables.items() if table.role == "base"), None)
         found = file.find(channel) if channel else _only_acceleration(file, base)
-        stated, scale, notes = unit or found.unit, 1.0, []
+        stated, scale, notes = unit or found.waveform_unit("acceleration"), 1.0, []
         if table := tables.get(found.name):
             stated, scale, notes = (unit, table.scale, []) if unit else _in_setup_unit(file, table, found)
         if not stated:
@@ -102,7 +102,7 @@ class BaseHistory:
                 f"{path}: '{found.name}' is in {stated}, which is not a unit of acceleration. Choose another with "
                 "`channel`, or give `unit`, such as g or m/s^2."
             )
-        if unit and found.unit and parse_unit(found.unit) != parsed:
+        if unit and found.unit and parse_unit(found.waveform_unit()) != parsed:
             notes.append(f"The file's unit is {found.unit}, but {unit} was used, as you specified.")
         if not found.sample_rate:
             raise ChannelError(f"{file.why_no_rate(found)} Give the rate in Hz with `sample_rate`.")
@@ -194,7 +194,7 @@ def _in_setup_unit(file: SignalFile, channel: "ChannelSection", found: Channel) 
 def _only_acceleration(file: SignalFile, base: str | None) -> Channel:
     if base:
         return file.find(base)
-    likely = [c for c in file.channels if (unit := parse_unit(c.unit)) and unit.quantity == "acceleration"]
+    likely = [c for c in file.channels if (unit := parse_unit(c.waveform_unit())) and unit.quantity == "acceleration"]
     if len(likely := likely or file.channels) > 1:
         names = ", ".join(repr(channel.name) for channel in likely[:40])
         raise ChannelError(f"{file.path} has {len(likely)} possible channels; choose one with `channel`: {names}.")

@@ -204,7 +204,7 @@ def sort_columns(
         if own := _axes_of(columns, position, frequencies, table):
             spectra.append((columns[own[-1]], column))
         else:
-            axes = (times[i] for i in _axes_of(columns, position, times, table))
+            axes = (times[i] for i in _axes_of(columns, position, times, table) or _shared_time(columns, column, times))
             axis = min(axes, key=lambda each: (each.uncertainty, not each.problem), default=None)
             signal = _signal(column, axis)
             if default_rate and _allows(signal, axis, default_rate):
@@ -232,6 +232,17 @@ def _axes_of(columns: list[Column], position: int, axes: Iterable[int], table: b
     return [i for offset, i in enumerate(reversed(before)) if i == before[-1] - offset][::-1] or own[:1]
 
 
+def _shared_time(columns: list[Column], column: Column, times: Iterable[int]) -> list[int]:
+    """Return the indices of the time columns in another group that serve a `column` with no timing of its own.
+
+    Only one group may have time columns of that length, and it must not be another run of the same channel.
+    """
+    fitting = [] if column.sample_rate or column.role else [i for i in times if columns[i].length == column.length]
+    groups, leaf = {columns[i].group for i in fitting}, column.name.rpartition("/")[2]
+    is_other_run = any(each.group in groups and each.name.rpartition("/")[2] == leaf for each in columns)
+    return fitting if len(groups) == 1 and not is_other_run else []
+
+
 def _allows(signal: Signal, axis: TimeAxis | None, rate: float) -> bool:
     """Return whether the sample `rate` (Hz) agrees, within rounding, with any rate that the signal's file gives."""
     if signal.problem:
@@ -252,6 +263,10 @@ def _signal(column: Column, axis: TimeAxis | None) -> Signal:
         is_settled = axis.column.has_ambiguous_times and axis.problem.allows(stated)
         unsettled = Signal(column, None, axis.problem, no_rate_cause=axis.problem.cause)
         return Signal(column, stated) if is_settled else unsettled
+    if column.possible_rates and not (axis and axis.rate):
+        cause = f"the rounded time step fits {' or '.join(f'{rate:g}' for rate in column.possible_rates)} Hz"
+        problem = TimeProblem(cause, f"To choose, {GIVE_RATE}.", (stated or 0.0,), column.rate_uncertainty)
+        return Signal(column, None, problem, no_rate_cause=cause)
     if axis is None or (stated and not axis.rate):
         return Signal(column, stated, uncertainty=column.rate_uncertainty)
     if not stated or not axis.rate:

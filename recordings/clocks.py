@@ -8,7 +8,7 @@ ClockKind = Literal["UTC", "local date", "time of day", "time column"]
 
 DAY = 86400.0  # s
 SAME_MOMENT = 1.5  # time steps; two rounded time stamps this close may belong to consecutive samples
-_STAMP_JITTER = 0.05  # s; a program that stamps each block by the computer's clock is about this late at worst
+STAMP_JITTER = 0.05  # s; a program that stamps each block by the computer's clock is about this late at worst
 _MOST_JITTER = 0.1  # the most jitter as a fraction of a segment's duration, so that a lost short segment is noticed
 
 
@@ -35,5 +35,5 @@ def has_gap_or_overlap(elapsed: float, samples: int, step: float, uncertainty: f
     The first segment has `samples` samples, `step` seconds apart. `uncertainty` is the relative error of `step`.
     """
     duration = samples * step
-    jitter = min(_MOST_JITTER * duration, _STAMP_JITTER)
+    jitter = min(_MOST_JITTER * duration, STAMP_JITTER)
     return abs(elapsed - duration) > max(SAME_MOMENT * step, jitter) + uncertainty * duration

@@ -33,6 +33,9 @@ class Column:
     named: bool = True  # False if the name is only a position
     role: str | None = None  # "time", "frequency" or "signal", where the format states it
     rate_uncertainty: float = 0.0  # the relative error of `sample_rate`, if the header has rounded it
+    possible_rates: tuple[float, ...] = ()  # Hz; the usual rates that fit the rounded header, if it fits several
+    general_units: tuple[tuple[str, str], ...] = ()  # (name, unit) for each attribute such as `acceleration_unit`
+    offset: float | None = None  # s; the time of the first sample relative to other columns, as the header states it
     clock: Clock | None = None  # the time stamp of a signal's first sample, or of a time column's zero
     seams: list[int] = field(default_factory=list)  # the index of the first sample after each pause
     has_ambiguous_times: bool = False  # Times such as 0:01 were read as mm:ss, but may be hh:mm.

@@ -12,6 +12,7 @@ from typing import Protocol
 
 import numpy as np
 
+from .alignment import delay_between_alike
 from .axes import time_axis
 from .clocks import Clock
 from .columns import Column, array_reader
@@ -102,6 +103,11 @@ class GrowingFile:
 
     def _describe(self, file: SignalFile) -> None:
         chosen = self._selection.choose(file)
+        if file.delays and delay_between_alike([*map(file.find, file.delays)], file.delays):
+            raise FileError(
+                f"{self.path}: the sensors start at different times, and a growing file cannot be aligned. Have the "
+                "data logger start them together, or use `shakerlife analyze` on the finished file."
+            )
         self._names, self._gains = list(chosen), np.array(list(chosen.values()))
         self.rate = file.find(self._names[0]).sample_rate or 1.0
         self.clock: Clock | None = file.clocks.get(self._names[0])

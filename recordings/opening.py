@@ -102,7 +102,8 @@ def add_signals(file: SignalFile, source: Source, default_rate: float | None, is
         raise kind(f"{file.path}: {problems[0].cause}. {problems[0].remedy}")
     for signal in signals:
         column = signal.column
-        file.channels.append(Channel(column.name, column.unit, signal.rate, column.length, column.range))
+        channel = Channel(column.name, column.unit, signal.rate, column.length, column.range, column.general_units)
+        file.channels.append(channel)
         if signal.problem:
             file.rate_overridden |= is_rate_given and not signal.rate
             outcome = "The given sample rate is used." if is_rate_given or signal.rate else signal.problem.remedy

@@ -13,6 +13,7 @@ import numpy as np
 
 from .clocks import Clock
 from .errors import FileError, listing, refusing
+from .units import is_raw_unit, parse_unit, split_qualifier
 
 BLOCK_FRAMES = 2**19
 BLOCK_VALUES = 2**21  # the most values in a block, which shortens the blocks if there are many channels
@@ -29,6 +30,13 @@ class Channel:
     sample_rate: float | None = None
     samples: int = 0
     range: float | None = None
+    general_units: tuple[tuple[str, str], ...] = ()  # with no unit of its own: the file's (quantity, unit) pairs
+
+    def waveform_unit(self, quantity: str | None = None) -> str | None:
+        """Return the samples' unit, without a qualifier such as `pk` or `DC`. `quantity` is what they measure."""
+        unit = dict(self.general_units).get(quantity) if quantity and self.general_units else self.unit
+        bare = split_qualifier(unit or "")[0]
+        return bare if parse_unit(bare) or is_raw_unit(bare) else unit
 
 
 class SignalFile:
@@ -46,6 +54,7 @@ class SignalFile:
         self.seams: list[int] = []  # the index of the first frame after each stop of the test, in all channels
         self.pauses: dict[str, list[int]] = {}  # for each channel, the index of the first sample after each pause
         self.clocks: dict[str, Clock] = {}  # by channel, when its first sample was taken
+        self.delays: dict[str, int] = {}  # by channel, the missing samples put before it to align it with others
         self.left_out: dict[str, str] = {}  # by channel name, why it cannot be used
         self.no_rate_causes: dict[str, str] = {}  # by channel name, why its time column gives no sample rate
         self.continued_in: list[Path] = []

@@ -86,7 +86,7 @@ def append_files(files: Sequence[SignalFile], names: Sequence[str] = (), align: 
         notes.append(f"The files' setups differ. The setup of {segments[0].file.path.name} is kept.")
     appended = _splice(segments)
     appended.format, appended.seams = "appended", sorted({*appended.seams, *pauses})
-    appended.warnings[:0] = notes
+    appended.warnings[:0], appended.clocks = notes, {} if align == "start" else dict(segments[0].file.clocks)
     return appended
 
 

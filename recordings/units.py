@@ -67,8 +67,17 @@ _TURNS = {
 _BANDWIDTHS = {"hz": "Hz", "cps": "Hz", "khz": "kHz", "rad/s": "(rad/s)", "cpm": "CPM"}
 _PSD_SPELLINGS = dict.fromkeys(["m2/s3", "m2/s4/hz", "m2s-3"], "(m/s2)2/hz") | {"n2/mm4/hz": "mpa2/hz"}
 _NAMED_UNIT = re.compile(r"(?:acc\w*|stress|strain|amplitude|psd|asd)\.? *[(\[](.+)[)\]]", re.IGNORECASE)
+_MILLIVOLTS = {
+    1e3: "v volt volts voltage",
+    1.0: "mv mvolt mvolts millivolt millivolts",
+    1e-3: "uv uvolt uvolts microvolt microvolts",
+}
+_RAW = "v/v mv/v uv/v a ma pc count counts lsb bits"  # a sensor's or converter's output, other than a voltage
+_QUALIFIERS = r"rms|eff|(?:0|pk?|peak)(?:-| to |-to-)?(?:pk?|peak)|pk|peak|(?<=v)p|ac|dc"
+_QUALIFIER = re.compile(rf"[ _,-]{{0,3}}(?:[(\[]({_QUALIFIERS})[)\]]|({_QUALIFIERS}))(?=[)\]]?$)", re.IGNORECASE)
 _OTHERS = (
     "- 1 v mv uv kv volt volts mv/v a ma kg bar mbar deg ° k rad db w ohm count counts sample samples cycles eu none"
+    " millivolt millivolts microvolt microvolts"
 )
 _OTHER_QUANTITIES = {
     "force": "n kn newton newtons lb lbs lbf kgf pounds",
@@ -82,7 +91,8 @@ _TO_CELSIUS = {(1.0, 0.0): "c celsius", (1.0, -273.15): "k kelvin kelvins", (5 /
 
 def parse_unit(text: str | None) -> Unit | None:
     """Return the unit of acceleration, stress or strain that `text` spells, or None."""
-    key = _key(text).replace("sec", "s").replace("/s/s", "/s2").replace("\\", "/")
+    key = re.sub(r"(m)et(?:er|re)s?|(s)ec(?:onds?)?", r"\1\2", _key(text))
+    key = key.replace("/s/s", "/s2").replace("\\", "/")
     return _look_up(_SPELLINGS, re.sub(r"/?(s|mm|(?<=n)m)-2$", r"/\g<1>2", key))
 
 
@@ -90,6 +100,22 @@ def quantity_of(text: str | None) -> str | None:
     """Return what a unit measures, such as "stress" or "force". None for volts, counts or an unknown unit."""
     unit = parse_unit(text)
     return unit.quantity if unit else _look_up(_OTHER_QUANTITIES, _key(text))
+
+
+def millivolts_in(text: str | None) -> float | None:
+    """Return a voltage unit's size in mV, such as 1000 for "V" or "VDC". None if `text` is not a unit of voltage."""
+    return _look_up(_MILLIVOLTS, _key(split_qualifier(text or "")[0]))
+
+
+def is_raw_unit(text: str) -> bool:
+    """Return whether `text` is the unit of an electrical signal or of raw counts, such as V, mV/V or LSB."""
+    return bool(millivolts_in(text)) or _key(text) in _RAW.split()
+
+
+def split_qualifier(text: str) -> tuple[str, str]:
+    """Split `g rms` or `VDC` into a unit and its qualifier, which does not scale a waveform's samples."""
+    match = _QUALIFIER.search(text)
+    return (text[: match.start()] + text[match.end() :], match[1] or match[2]) if match else (text, "")
 
 
 def celsius_from(text: str | None) -> tuple[float, float] | None:

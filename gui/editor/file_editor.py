@@ -1,6 +1,6 @@
 """The setup editor for the analysis of a file."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from ...monitor.report import wording
 from ...monitor.runs.file_run import FileRun
@@ -8,7 +8,6 @@ from ...monitor.runs.replay_tools import file_channels, setup_problems
 from ...monitor.runs.starting_setup import rate_key
 from ...monitor.setup import Setup
 from ...monitor.setup.channels import AcquisitionSection
-from ...monitor.setup.matching import MILLIVOLTS
 from ...monitor.setup.parsing import Problem
 from ...recordings import Channel
 from ..views.tables import TableWidget
@@ -51,14 +50,6 @@ class FileEditor(Editor):
         table.fill([(c.name, c.unit or "not given", *_timing(c)) for c in self._channels])
         listing = card(column(heading("Channels in the file"), table, margin=14))
         return [self.form(("acquisition",), AcquisitionSection, "How to read the file", skip=("settling",)), listing]
-
-    def _questions(self, setup: Setup) -> Iterator[tuple[str, str]]:
-        volts = {each.name for each in self._channels if (each.unit or "").lower() in MILLIVOLTS}
-        for name, each in setup.tables.channels.items():
-            if volts & {each.source, name} and not each.sensitivity and each.scale == 1:
-                reason = f"'{name}' is a voltage in the file. To turn it into {each.unit}, give its sensitivity."
-                yield f"Treat the voltage values as {each.unit}, with no conversion?", reason
-        yield from super()._questions(setup)
 
     def _use(self, setup: Setup) -> None:
         def decide(problems: list[Problem]) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from ...analysis.diagnostics.surveys import Survey, folded
 from ...recordings import FileError, SignalFile, open_file, read_spectra
 from ...recordings.frequency import is_frequency_name
+from ...recordings.units import millivolts_in
 from ..runs.channel_roles import guess_roles
 from ..runs.file_source import FileSource
 from ..runs.setup_text import channel_table, quoted
@@ -51,6 +52,8 @@ def _guessed_channels(file: SignalFile, setup: Setup | None) -> tuple[Setup, tup
     others = [each.name for each in file.channels if roles.unit(each, "acceleration") and each.sample_rate == rate]
     named = dict.fromkeys([*roles.responses, *others], "response") | ({roles.base: "base"} if roles.base else {})
     unit = ['unit = "g"'] * all(not file.find(name).unit for name in named)  # The unit cancels in a transmissibility.
+    if all(name.endswith(f"_{file.find(name).unit}") and millivolts_in(file.find(name).unit) for name in named):
+        unit = ['unit = "g"', "scale = 1"]
     tables = [setup.text if setup else "", *(channel_table(quoted(n), role, n, *unit) for n, role in named.items())]
     return parse_setup("\n".join(tables), str(file.path), setup and setup.folder), (assumed_base(str(roles.base)),)
 

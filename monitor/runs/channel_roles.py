@@ -9,6 +9,7 @@ from ...recordings.units import Unit, parse_unit
 
 _BASE_NAMES = re.compile("base|table|ground|shaker|fixture|control|input|ref", re.IGNORECASE)
 _MOST_RESPONSES = 31
+_FAST_ENOUGH = 5000  # Hz; a gauge at this sample rate covers the usual band of a vibration test, up to 2000 Hz
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Roles:
 
     def unit(self, channel: Channel, *quantities: str) -> tuple[str, Unit] | None:
         """Return a channel's unit, as text and parsed, if it is a unit of one of `quantities`; otherwise None."""
-        text = self.units.get(channel.name) or channel.unit
+        text = self.units.get(channel.name) or channel.waveform_unit()
         unit = parse_unit(text)
         return (text, unit) if text and unit and unit.quantity in quantities else None
 
@@ -39,11 +40,15 @@ def guess_roles(channels: Sequence[Channel]) -> Roles:
     if len(accelerometers) < 2:
         named = [channel for channel in channels if "acc" in channel.name.lower() and channel not in gauges]
         accelerometers = named if named[1:] else accelerometers
+    # A gauge that is logged slowly shows only the static strain, and would give far too long a life.
+    needed = min(max((channel.sample_rate or 0 for channel in accelerometers), default=0), _FAST_ENOUGH)
+    gauges = [channel for channel in gauges if (channel.sample_rate or needed) >= needed]
+    gauges.sort(key=lambda channel: -(channel.sample_rate or 0))
     length = max(channel.samples for channel in channels)
     longest = [channel for channel in channels if channel.samples == length]
     if len(accelerometers) < 2 and not gauges and 2 in (len(channels), len(longest)):
         accelerometers = longest if len(longest) == 2 else list(channels)
-    gauge = gauges[0] if gauges else None if accelerometers else channels[0]
+    gauge = gauges[0] if gauges else None if accelerometers else longest[0]
     base = next((channel for channel in accelerometers if _BASE_NAMES.search(channel.name)), None)
     most = _MOST_RESPONSES if base else 1  # Without a name that identifies the base, guess only one response.
     base = base or (accelerometers[0] if accelerometers[1:] else None)

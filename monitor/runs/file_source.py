@@ -11,6 +11,7 @@ import numpy as np
 from ...analysis.events import MARKS, Event
 from ...analysis.model import Sensor
 from ...recordings import Channel, FileError, SignalFile
+from ...recordings.alignment import align_channels
 from ...recordings.units import parse_unit
 from ..setup import Setup, SetupError, parse_setup
 from ..setup.building import build_model, sensor
@@ -18,6 +19,7 @@ from ..setup.channels import ChannelSection
 from ..setup.matching import (
     ChannelMismatch,
     Conversion,
+    check_waveform,
     conversion,
     device_sensitivity,
     name_in_file,
@@ -153,11 +155,11 @@ class FileSource:
                 f"{self.file.why_no_rate(chosen[0])} Give the rate in Hz with `--sample-rate`, or in the setup."
             )
         self.sample_rate: float = chosen[0].sample_rate
-        self.frames = min(channel.samples for channel in chosen)
-        if max(channel.samples for channel in chosen) > self.frames:
-            shortest = min(chosen, key=lambda channel: channel.samples).name
+        align_channels(self.file, self._names)
+        self.frames = min(self.file.find(name).samples for name in self._names)
+        if max(self.file.find(name).samples for name in self._names) > self.frames:
+            shortest = min(self._names, key=lambda name: self.file.find(name).samples)
             self._warnings.append(f"The channels differ in length; all are cut to the shortest, '{shortest}'.")
-        self._compare_starts()
         sensors = [self._sensor(*item, found) for item, found in zip(tables.channels.items(), every, strict=True)]
         self.model = build_model(self.setup, sensors)
         #: The setup's name for each of the file's channels that is read.
@@ -191,14 +193,6 @@ class FileSource:
                 block = np.insert(block, column, values, axis=1)
             yield block
 
-    def _compare_starts(self) -> None:
-        starts = [clock.seconds for name in self._names if (clock := self.file.clocks.get(name))]
-        if starts and (spread := max(starts) - min(starts)) > 1 / self.sample_rate:
-            self._warnings.append(
-                f"The channels' time stamps start up to {spread:.3g} s apart, but are treated as simultaneous. "
-                "`shakerlife convert --align clock` aligns the channels."
-            )
-
     def _find(self, name: str, channel: ChannelSection) -> Channel:
         try:
             found = self.file.find(name_in_file(self.file, name, channel, self._recorded))
@@ -215,6 +209,7 @@ class FileSource:
     def _sensor(self, name: str, channel: ChannelSection, found: Channel) -> Sensor:
         try:
             to_setup = conversion(channel, found)
+            check_waveform(self.file, channel, found)
         except ChannelMismatch as error:
             raise SetupError(self.setup.name, [Problem.of(("channels", name, error.key), error)]) from None
         self.matched.append((found, to_setup))

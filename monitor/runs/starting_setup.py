@@ -12,6 +12,8 @@ from ...analysis.diagnostics.resonances import Resonance
 from ...analysis.grouping import base_columns
 from ...daq import DeviceError, list_devices
 from ...recordings import Channel, SignalFile, open_file
+from ...recordings.alignment import align_channels
+from ...recordings.units import millivolts_in
 from ..setup import Setup, parse_setup
 from ..setup.limits import LimitsSection
 from .channel_roles import Roles, guess_roles
@@ -148,6 +150,7 @@ def _resonances_in(file: SignalFile, roles: Roles) -> dict[str, list[Resonance]]
     """Return the resonances found in a file's first samples, keyed by the response channel's name in the new setup."""
     if not (roles.base and roles.responses and file.find(roles.base).sample_rate):
         return {}
+    align_channels(file, [roles.base, *roles.responses])
     seen = resonances_in(file, roles, file.blocks([roles.base, *roles.responses], 0, MOST_FRAMES))
     return {name: seen[source] for name, source in _responses(roles).items()}
 
@@ -207,6 +210,6 @@ def _setup_for_roles(file: SignalFile, roles: Roles, sample_rate: float | None) 
 
 def _missing_unit(channel: Channel, example: str) -> list[str]:
     lines = [f"{f'# unit = {quoted(example)}':30} # an example: the file gives no suitable unit"]
-    if (channel.unit or "").lower() in ("v", "mv", "volt", "volts"):
+    if millivolts_in(channel.unit):
         lines.append("# sensitivity = 100.0          # mV per unit, an example")
     return lines

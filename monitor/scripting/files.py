@@ -1,6 +1,6 @@
 """The Python functions `file_info` and `convert`, which describe a data file and write it in another format."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
@@ -64,7 +64,7 @@ def file_info(
 
 
 def convert(
-    files: File | Iterable[File],
+    files: File | Iterable[File] | Any,
     out: File,
     setup: "SetupSource | None" = None,
     *,
@@ -81,7 +81,8 @@ def convert(
     """Write measurement files in another format, joined or trimmed, as the command `convert` does.
 
     Args:
-        files: One measurement file, one file per sensor, or several files in sequence.
+        files: One measurement file, one file per sensor, or several files in sequence. A pandas table or a dict of
+            arrays, as for `analyze`, may take the place of a file.
         out: The new file: .h5 for a recording, .uff for UFF 58, or .csv. It is never overwritten.
         setup: A setup to keep in the recording.
         channels: The channels to convert; by default all.
@@ -103,20 +104,23 @@ def convert(
         12800
     """
     from ...recordings import conversion
+    from ...recordings.alignment import align_channels
     from ...recordings.joining import join_files
     from ...recordings.splicing import append_files, trim
     from ..runs.marks import marks_beside
     from ..runs.stored_events import as_stored
 
     check_positive(sample_rate=sample_rate)
-    paths = [as_path("files", each) for each in ([files] if isinstance(files, str | PathLike) else files)]
+    given = [files] if isinstance(files, str | PathLike) or _holds_samples(files) else files
+    paths = [each if _holds_samples(each) else as_path("files", each) for each in given]
     if not paths or align not in (None, "clock", "start"):
         raise ValueError('Give at least one file; align may be "clock" or "start".')
     conversion.check_output(target := as_path("out", out))
     loaded, chosen = as_setup(setup), as_names("channels", channels)
     with ExitStack() as resources:
         opened, *others = (resources.enter_context(_open(path, loaded, decimal, sample_rate)) for path in paths)
-        for file in (opened, *others):
+        for number, file in enumerate((opened, *others), 1):
+            file.path = Path(f"table {number}") if others and file.format == "arrays" else file.path
             file.events += [as_stored(mark, from_analysis=False) for mark in marks_beside(file)]
         if append and others:
             opened = append_files([opened, *others], chosen, align)
@@ -125,7 +129,9 @@ def convert(
             opened = join_files([opened, *others], chosen, align, resample)
             taken = opened.channels
         else:
-            taken = conversion.choose_channels(opened, chosen)
+            names = [each.name for each in conversion.choose_channels(opened, chosen)]
+            align_channels(opened, names, must_overlap=False)
+            taken = [*map(opened.find, names)]
         if start or duration is not None:
             opened = trim(opened, taken, start, duration)
             taken = opened.channels
@@ -154,7 +160,21 @@ def _counter(progress: Progress, total: int) -> Callable[[int], None]:
     return advance
 
 
-def _open(path: Path, setup: "Setup | None", decimal: str | None, sample_rate: float | None) -> SignalFile:
+def _holds_samples(value: Any) -> bool:
+    """Return whether `value` is a table, a dict of arrays or an array of numbers, rather than one or more paths."""
+    is_numeric = getattr(getattr(value, "dtype", None), "kind", "O") in "fiu"
+    return is_numeric or isinstance(value, Mapping) or hasattr(value, "columns")
+
+
+def _open(path: Any, setup: "Setup | None", decimal: str | None, sample_rate: float | None) -> SignalFile:
+    if not isinstance(path, Path):
+        from ...recordings.formats.labels import split_unit
+        from ...recordings.in_memory import open_arrays
+
+        if not setup:
+            return open_arrays(path, [split_unit(str(getattr(path, "name", None) or "signal"))[0]], sample_rate)
+        given = setup.tables.acquisition
+        return open_arrays(path, [*setup.tables.channels], sample_rate or given.override_sample_rate, given.sample_rate)
     if setup:  # The setup package is slow to import.
         from ..setup.matching import open_for_setup
 

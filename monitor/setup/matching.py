@@ -1,17 +1,16 @@
 """Matches a setup's channels to those of a data file. The file's sample rate and units override the setup's."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import isclose
 from pathlib import Path
 
 from ...recordings import Channel, SignalFile, open_file
-from ...recordings.units import UNSCALED, celsius_from, parse_unit, quantity_of
+from ...recordings.units import UNSCALED, celsius_from, is_raw_unit, millivolts_in, parse_unit, quantity_of
 from .channels import QUANTITIES, UNIT_EXAMPLES, AcquisitionSection, ChannelSection, unit_problem
 from .loading import Setup
 
 _DEVICE_CHANNEL = re.compile(r"/?[^/]+/ai\d+", re.IGNORECASE)
-MILLIVOLTS = {"v": 1000.0, "volt": 1000.0, "volts": 1000.0, "mv": 1.0}  #: mV per unit of voltage, in lower case.
 _TYPED_FACTOR = 0.01  # Relative error of a conversion factor as people type it, such as 9.8 for 9.80665.
 
 
@@ -70,6 +69,7 @@ def channels_in_file(file: SignalFile, setup: Setup) -> dict[str, ChannelSection
 def conversion(channel: ChannelSection, found: Channel) -> Conversion:
     """Return the conversion from the unit of the file's channel to the setup's. Raises `ChannelMismatch`."""
     is_scaled = "scale" in channel.model_fields_set and channel.scale != -1
+    found = replace(found, unit=found.waveform_unit(QUANTITIES[channel.role]))
     if not is_scaled:
         _check_quantity(channel, found)
     unit = channel.unit or found.unit
@@ -79,16 +79,23 @@ def conversion(channel: ChannelSection, found: Channel) -> Conversion:
         raise ChannelMismatch(
             "unit", f"it is missing, and the file {says} for '{found.name}'; add it, such as {examples}"
         )
-    if (millivolts := MILLIVOLTS.get((found.unit or "").lower())) and channel.sensitivity:
+    if (millivolts := millivolts_in(found.unit)) and channel.sensitivity:
         gain = millivolts / channel.sensitivity
-        return Conversion(unit, gain if channel.scale == 1 else _unless_in_scale(gain, channel, is_scaled))
+        warning = (
+            f"'{found.name}' is read as volts, and converted with its sensitivity. If the V in its name means "
+            "vertical, give the channel's unit in the file, or replace `sensitivity` by `scale = 1`."
+        )
+        gain = gain if channel.scale == 1 else _unless_in_scale(gain, channel, is_scaled)
+        return Conversion(unit, gain, warning if found.name.endswith(("_V", "_v")) and not is_scaled else None)
     if channel.role == "temperature" and found.unit and celsius_from(found.unit):
         return Conversion(unit if is_scaled else found.unit)  # Units with different zeros differ by more than a gain.
     theirs, ours = parse_unit(found.unit), parse_unit(unit)
     if not (theirs and ours and theirs.quantity == ours.quantity):
+        if not is_scaled:
+            _check_unconverted(found, unit)
         warning = (
             f"The file gives '{found.name}' in '{found.unit}', which cannot be converted, so it is read as {unit}. "
-            "If that is wrong, give the channel a sensitivity or a scale."
+            "If that is wrong, give the channel a scale."
         )
         return Conversion(unit, warning=warning if found.unit and not is_scaled else None)
     gain = theirs.factor / ours.factor
@@ -126,9 +133,33 @@ def sensitivity_correction(file: SignalFile, channel: ChannelSection, found: Cha
     The right value is the channel's `sensitivity`. The wrong one comes from the file, or else `recorded_sensitivity`. A
     channel in volts needs no factor, since `conversion` applies the right sensitivity.
     """
-    if not (channel.recorded_sensitivity and channel.sensitivity) or (found.unit or "").lower() in MILLIVOLTS:
+    if not (channel.recorded_sensitivity and channel.sensitivity) or millivolts_in(found.unit):
         return 1.0
     return (device_sensitivity(file, found, to_setup) or channel.recorded_sensitivity) / channel.sensitivity
+
+
+def _check_unconverted(found: Channel, unit: str) -> None:
+    """Raise `ChannelMismatch` if the file's unit, which cannot be converted, shows that samples are not in `unit`."""
+    words, is_voltage = re.split(r"[\s_,()\[\]]+", found.unit or ""), millivolts_in(found.unit)
+    if is_voltage or any(is_raw_unit(word) or parse_unit(word) not in (None, parse_unit(unit)) for word in words):
+        remedy = f"the sensor's `sensitivity` in mV per {unit}, or " if is_voltage else ""
+        raise ChannelMismatch(
+            "sensitivity" if is_voltage else "scale",
+            f"the file gives '{found.name}' in {found.unit}, and the setup does not say how to convert that to {unit}; "
+            f"give {remedy}the factor to {unit} as `scale`. If the samples are in {unit} already, write `scale = 1`",
+        )
+
+
+def check_waveform(file: SignalFile, channel: ChannelSection, found: Channel) -> None:
+    """Raise `ChannelMismatch` if a channel in a unit such as `g rms` holds levels over time instead of a waveform."""
+    is_level = found.waveform_unit() != found.unit and not re.search(r"(?i)[ad]c\W*$", found.unit or "")
+    may_be_levels = is_level and "scale" not in channel.model_fields_set and found.samples
+    if may_be_levels and not any((block < 0).any() for block in file.blocks([found.name])):
+        raise ChannelMismatch(
+            "source",
+            f"'{found.name}' is in {found.unit} and is never negative, so it seems to hold levels, in which no cycles "
+            "can be counted; choose a channel with the waveform. For a true waveform, write `scale = 1`",
+        )
 
 
 def _check_quantity(channel: ChannelSection, found: Channel) -> None:

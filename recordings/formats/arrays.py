@@ -3,6 +3,7 @@
 import re
 from collections import ChainMap
 from collections.abc import Callable, Mapping
+from math import isfinite
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,8 @@ _SAME_RATE = 0.05  # relative; a time step may be rounded to one digit
 _UNIT = re.compile(
     r"(y|physical|engineering|eng|channel|signal|data|value)?units?(string|label|desc|name)?|eu(string|label)?"
 )
+_GENERAL_UNIT = re.compile(r"(acc|accel|acceleration|accelerometer|stress|strain|temp|temperature)s?units?")
+_START = re.compile(r"t0|(wf)?start(time|offset)|timeoffset|xstart")
 _LINE_SPACING = re.compile(r"(psd|fft)?(df|deltaf|freq(uency)?(step|resolution|increment))")
 _SCALE = re.compile(
     r"(y|cal|calibration)?(scale|scaling|gain|slope|multiplier|sensitivity)(factor|coeff\w*)?|calibration"
@@ -59,6 +62,21 @@ def stated_rate(source: Source, attributes: Attributes) -> float | None:
 def stated_units(attributes: Attributes, count: int) -> list[str]:
     """Return the units that `attributes` give for `count` channels, or an empty list."""
     return _texts(attributes, _UNIT, count) or _texts(attributes, _UNIT, 1) * count
+
+
+def general_units(*attributes: Attributes) -> tuple[tuple[str, str], ...]:
+    """Return (name, unit) for each attribute such as `acceleration_unit`. The first `attributes` take precedence."""
+    found = ((_GENERAL_UNIT.fullmatch(plain(key)), unit) for each in reversed(attributes) for key, unit in each.items())
+    return tuple((match[1], unit.strip()) for match, unit in found if match and isinstance(unit, str))
+
+
+def _start_offset(attributes: Attributes) -> float | None:
+    """Return the time in seconds of an array's first sample, from its attribute such as `t0`, or None."""
+    named = {plain(key): value for key, value in attributes.items()}
+    for key, value in named.items():
+        if _START.fullmatch(key) and isinstance(value, int | float) and isfinite(value):
+            return value * (seconds_in(str(named.get(f"{key}unit") or named.get("timeunit"))) or 1.0)
+    return None
 
 
 def flag_raw_counts(source: Source, name: str, columns: list[Column], own: Attributes, *inherited: Attributes) -> None:
@@ -101,6 +119,9 @@ def add_array(
     units, *shared = (stated_units(each, width) for each in (own, *inherited))
     for column, unit in zip(columns, units or next(filter(None, shared), []), strict=False):
         column.unit = unit if units or not is_axis_array(column.name) else None
+    general, offset = general_units(own, *inherited), _start_offset(ChainMap(*map(dict, (own, *inherited))))
+    for column in columns:
+        column.general_units, column.offset = general, offset
     if integers and not scale:
         flag_raw_counts(source, name, columns, own, *inherited)
     source.columns += columns

@@ -1,9 +1,19 @@
 """Parses the units in and under a table's column names."""
 
 import re
+from collections.abc import Sequence
 
 from ..axes import is_time_name
-from ..units import hertz_in, is_unit, parse_psd_unit, parse_root_unit, parse_unit, seconds_in
+from ..units import (
+    hertz_in,
+    is_unit,
+    millivolts_in,
+    parse_psd_unit,
+    parse_root_unit,
+    parse_unit,
+    seconds_in,
+    split_qualifier,
+)
 from .cells import Row, is_number, time_format_in
 
 _BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|[(（](.*)[)）])")
@@ -13,6 +23,17 @@ _INNER_BRACKETS = re.compile(r"(?:\[([^\[\]]+)\]|\(((?:[^()]|\([^()]*\))+)\))(?=
 _DISTINCT_UNITS = ("mpa", "kpa", "gpa", "ksi", "microstrain", "mps2")  # in lower case
 #: By a word that names the quantity: the short units that may end a name, as in `acc_g` or `stress_psi`.
 _FINAL_UNITS = {"acc": "g mg ms2", "stress": "Pa pa psi PSI", "strain": "ue uE µε με ustrain"}
+#: A unit at the end of a name. A single letter after a space, as in `point V`, is part of the name.
+_SUFFIX = re.compile(r"(.+)(?:_| (?=\w\w))((?i:[muµμ]?v|(?:milli|micro)?volts?)|m?g|[uµμ][eEε]|ms2)")
+_WEIGHT = re.compile("mass|weight|load|force", re.IGNORECASE)  # In such a name, g means grams.
+#: By quantity, the words that show that a channel measures it. "other" is for what the analysis does not use.
+_QUANTITY_WORDS = {
+    "acceleration": "acc",
+    "stress": "stress|sigma",
+    "strain": "strain|gau?ge|eps",
+    "temperature": "temp",
+    "other": "force|load|disp|vel|volt|drive|press|time|freq",
+}
 FACTOR = re.compile(r"[x×*/] ?10{2,}|[x×*] ?10\b|\b1(\.0*)?e[-+]?\d|10 ?(\^|\*\*|[⁻³⁶])", re.IGNORECASE)
 
 
@@ -52,10 +73,24 @@ def unit_among_words(label: str) -> str | None:
     return None
 
 
-def unit_in_name(name: str) -> str | None:
-    """Return the unit of acceleration, stress, strain or voltage in a channel's name, such as `tip (mg)`, or None."""
-    unit = split_unit(re.sub(r"/\d+$", "", name))[1]  # The columns of the matrix `acc_mg` are `acc_mg/1` and so on.
-    return unit if parse_unit(unit) or unit in ("V", "mV") else None
+def unit_in_name(name: str, others: Sequence[str]) -> str | None:
+    """Return the unit of acceleration, stress, strain or voltage in a name such as `tip (mg)` or `tip_V`, or None.
+
+    `others` are the file's channel names. Beside `tip_H` or `gauge_f`, the letter in `tip_V` or `gauge_g` is no unit.
+    """
+    label, qualifier = split_qualifier(re.sub(r"/\d+$", "", name))  # The matrix `acc_mg` has the column `acc_mg/1`.
+    unit = split_unit(label)[1]
+    if not unit and (match := _SUFFIX.fullmatch(label)) and not (match[2][-1] == "g" and _WEIGHT.search(label)):
+        stem = re.escape(match[1])
+        series = {"v": rf".+_h|{stem}_[ltuwxyz]", "g": rf"{stem}_[fh]"}.get(match[2].lower())
+        unit = None if series and any(map(re.compile(series, re.IGNORECASE).fullmatch, others)) else match[2]
+    return f"{unit} {qualifier}".strip() if parse_unit(unit) or millivolts_in(unit) else None
+
+
+def quantity_in_name(name: str) -> str | None:
+    """Return the quantity that a name such as `accel_x` mentions: a key of `_QUANTITY_WORDS`, or None."""
+    leaf = re.sub(r"/\d+$", "", name).rpartition("/")[2].lower()
+    return next((quantity for quantity, words in _QUANTITY_WORDS.items() if re.search(words, leaf)), None)
 
 
 def is_axis_name(cell: str) -> bool:
@@ -74,6 +109,7 @@ def is_units_row(row: Row) -> bool:
     if _UNITS_LABEL.fullmatch(cells[0]) or is_axis_unit(row[0]):
         return True
     known = [cell for cell in cells if is_unit(cell) or cell[0] + cell[-1] in ("[]", "()")]
+    known = cells if all(is_unit(split_qualifier(cell)[0]) for cell in cells) else known
     counts = any(is_number(cell) and cell not in ("1", "(1)") for cell in cells)
     return len(known) >= len(cells) / 2 and not counts and not is_axis_name(cells[0])
 

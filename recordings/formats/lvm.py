@@ -6,8 +6,9 @@ from contextlib import suppress
 from datetime import datetime, timedelta
 from functools import partial
 from itertools import chain, islice
+from math import isfinite
 
-from ..axes import SETTLE_RATE, is_time_name
+from ..axes import RATE_DISAGREEMENT, SETTLE_RATE, is_time_name
 from ..clocks import Clock, has_gap_or_overlap
 from ..columns import Column, positive, rate_of
 from ..errors import MAX_CHANNELS, FileError, check_limit
@@ -23,6 +24,17 @@ from .typed_units import ColumnUnit
 _MAX_HEADER_LINES = 10_000
 _FILE_HEADER_LINES = 12  # lines at the start of the file that are searched for the separator
 _STEP_ROUNDING = 5e-7  # s; Delta_X is printed to six decimals
+#: Hz. Round rates, those of FFT analysers and sound cards, and the divided clocks of NI's delta-sigma modules.
+_USUAL_RATES = (
+    {
+        digits * 10**power
+        for digits in (10, 12, 15, 16, 20, 24, 25, 30, 32, 40, 48, 50, 60, 80, 96)
+        for power in range(5)
+    }
+    | {2**power * factor for power in range(5, 18) for factor in (1, 10, 100)}
+    | {11025, 22050, 44100}
+    | {clock / divisor for clock in (50000, 51200) for divisor in range(1, 32)}
+)
 _SAME_RATE = 2e-3  # Relative. Delta_X is printed with few digits.
 _SEGMENT_KEYS = ("X_Value", "Y_Unit_Label", "Delta_X")
 _END = "***End_of_Header"
@@ -52,6 +64,7 @@ def load(source: Source) -> None:
     for index, column in enumerate(columns):
         if column.role == "signal":
             column.clock, column.seams = _start(fields, index), [seam for seam in seams if seam < column.length]
+            column.offset = _x0(fields, index) if len({*fields.get("Time", [])[1:]} - {""}) < 2 else None
     source.columns, source.table = columns, True
     source.metadata = {key: fields[key][1] for key in ("Operator", "Date", "Time") if len(fields.get(key, [])) > 1}
 
@@ -135,6 +148,13 @@ def _start(fields: Fields, index: int) -> Clock | None:
     return None
 
 
+def _x0(fields: Fields, index: int) -> float | None:
+    """Return the time in seconds of a column's first sample, from an LVM header's row X0, or None."""
+    with suppress(ValueError):
+        return value if isfinite(value := float(_cell(fields, "X0", index).replace(",", "."))) else None
+    return None
+
+
 def _times_between(before: Fields, now: Fields) -> list[float]:
     """Return up to two estimates of the seconds between the starts of two segments of a LabVIEW (LVM) file.
 
@@ -143,8 +163,8 @@ def _times_between(before: Fields, now: Fields) -> list[float]:
     times = []
     if (earlier := _start(before, 1)) and (later := _start(now, 1)):
         times.append(later.seconds - earlier.seconds)
-    with suppress(ValueError):
-        times.append(float(_cell(now, "X0", 1).replace(",", ".")) - float(_cell(before, "X0", 1).replace(",", ".")))
+    if (first := _x0(before, 1)) is not None and (second := _x0(now, 1)) is not None:
+        times.append(second - first)
     return [time for time in times if time]
 
 
@@ -174,9 +194,23 @@ def _describe(source: Source, columns: list[Column], fields: Fields) -> None:
         column.sample_rate = rate_of(step, digits=7 if "E" in step else 13)
         if columns[0].length and cell("X_Columns", 1) != "Multi" and cell("Delta_X", index) != cell("Delta_X", 1):
             column.group = step  # a lone X column belongs to the first channel
-        if column.sample_rate and re.fullmatch(r"0\.00\d{4}", step) and column.sample_rate % 1:
-            column.rate_uncertainty = _STEP_ROUNDING * column.sample_rate
+        if column.sample_rate and re.fullmatch(r"0\.00\d{4}", step):
+            _undo_rounding(column, column.sample_rate)
     _compare_time_channel(source, columns)
+
+
+def _undo_rounding(column: Column, stated: float) -> None:
+    """Give a column the usual sample rate that fits a Delta_X with six decimals. `stated` is 1 / Delta_X, in Hz."""
+    uncertainty, is_whole = _STEP_ROUNDING * stated, not stated % 1
+    usual = {rate for rate in _USUAL_RATES if abs(stated / rate - 1) <= uncertainty}
+    fitting = sorted(usual | ({stated} if is_whole else set())) if uncertainty > RATE_DISAGREEMENT else []
+    if fitting and fitting[-1] / fitting[0] - 1 > _SAME_RATE:
+        column.possible_rates = tuple(fitting)
+    elif is_whole:
+        return
+    elif len(fitting) == 1:
+        column.sample_rate = float(fitting[0])
+    column.rate_uncertainty = uncertainty + abs((column.sample_rate or stated) / stated - 1)
 
 
 def _compare_time_channel(source: Source, columns: list[Column]) -> None:

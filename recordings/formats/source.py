@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
+from ..clocks import Clock
 from ..columns import Column
 from ..errors import MAX_CHANNELS, check_limit, listing
 from ..signal_file import unique_names
 from ..units import unit_of_label
-from .labels import unit_in_name
+from .labels import is_axis_name, quantity_in_name, unit_in_name
 
 
 @dataclass
@@ -44,10 +45,20 @@ class Source:
         """Drop empty columns, give the others unique names and final units, and warn of the file's skipped parts."""
         self.columns = [column for column in self.columns if column.length]
         check_limit(self.path, "channels", len(self.columns), MAX_CHANNELS)
-        for column, name in zip(self.columns, unique_names([each.name.strip() for each in self.columns]), strict=True):
+        names = unique_names([each.name.strip() for each in self.columns])
+        has_offsets = len({column.offset for column in self.columns} - {None}) > 1
+        parts = {part.lower() for name in names for part in name.split("/")}
+        for column, name in zip(self.columns, names, strict=True):
             column.name, column.unit = name, unit_of_label(column.unit or "") or None
             if not (column.unit or self.for_spectra):
-                column.unit = unit_in_name(name)
+                column.unit = unit_in_name(name, names)
+            # Beside an array `acc`, the attribute `acc_unit` is the unit of that array alone.
+            general = {quantity_in_name(key) or "": unit for key, unit in column.general_units if key not in parts}
+            column.general_units = () if column.unit or self.for_spectra else tuple(general.items())
+            if column.general_units and not is_axis_name(name.rpartition("/")[2]):
+                column.unit = general.get(quantity_in_name(name) or "acceleration")
+            if has_offsets and column.offset is not None and column.sample_rate:
+                column.clock = (column.clock or Clock("time column", 0.0)).after(column.offset)
         for reason in dict.fromkeys(self.left_out.values()):
             self.warn(f"Left out {listing([name for name, own in self.left_out.items() if own == reason])}: {reason}.")
         return self

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import lru_cache
+from math import isfinite
 from threading import Lock
 from typing import Any, cast
 
@@ -24,7 +25,7 @@ from ..errors import MAX_CHANNELS, check_limit
 from ..text import decode
 from ..timing import DroppedSamples
 from ..units import axis_hertz_in, seconds_in, unit_of_label
-from .arrays import flag_raw_counts, stated_rate, stated_units
+from .arrays import flag_raw_counts, general_units, stated_rate, stated_units
 from .gaps import is_axis_array, with_gaps
 from .source import Source
 from .tdms_segments import HistoryReader, PropertyHistory, UniformSpan, readable_size, start_of
@@ -158,6 +159,7 @@ def _add(
         column.sample_rate = _rate(source, span.properties) or next(inherited, None)
         described = [span.properties] if is_axis_array(name) else [span.properties, parents[0]]
         column.unit = column.unit or next((unit for each in described for unit in stated_units(each, 1)), None)
+        column.general_units = general_units(span.properties, *parents)
         if channel.dtype.kind in "iu":
             flag_raw_counts(source, name, [column], {}, span.properties)
         if channel.dtype.kind == "M":
@@ -183,6 +185,8 @@ def _column(name: str, read: Reader, span: UniformSpan, end: int, group: str) ->
     column.seams = [seam for seam in span.seams if seam < column.length]
     if (start := start_of(properties) - _SECONDS_TO_1970) > 0:  # LabVIEW writes 1904 for a waveform with no time
         column.clock = Clock("UTC", start)
+    elif properties.keys() & {"wf_increment", "wf_start_offset"} and isfinite(start):
+        column.offset = start_of(properties)
     return column
 
 

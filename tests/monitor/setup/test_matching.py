@@ -174,7 +174,7 @@ def test_the_setups_unit_changes_nothing_but_the_meaning_of_range(in_file, in_se
         ("g", {"unit": "g", "scale": 1.0}, G, False),
         ("N", {"unit": "g", "scale": 2.0}, 2 * G, False),
         ("EU", {"unit": "g"}, G, True),
-        ("V", {"unit": "g"}, G, True),
+        ("V", {"unit": "g", "scale": 1.0}, G, False),
     ],
 )
 def test_a_scale_corrects_a_unit(in_file, keys, factor, warns):
