@@ -26,7 +26,7 @@ PAGES = {
 }
 STEADY = replace(SCENARIOS["stationary"], sample_rate=5120)
 #: A step with one of these needs a network, an operator or minutes. It is parsed, and not run.
-NOT_RUN = re.compile("--notify|HOST|--try-stop-output|campaign|qualif|BEFORE|benchmarks/|run.py|import Acquisition")
+NOT_RUN = re.compile("--notify|HOST|--try-stop-output|benchmarks/|run.py|import Acquisition")
 #: Options that are added to a command, so that it ends soon and finds a chassis.
 ADDED = {
     "demo": "--headless --duration 2 --speed inf",
@@ -36,11 +36,13 @@ ADDED = {
 }
 #: The files that a page expects its reader to have; as NAME=OTHER if it has another name among the `stand_ins`.
 READERS_FILES = {
+    "campaigns.md": "examples/simulate_campaign.py=campaign.py",
     "fe-nodes.md": "part.frd=coupon.frd part.dat=coupon.dat test.h5=low.h5 mode1.csv=nodes.csv mode2.csv=nodes.csv",
     "files.md": "export.csv run7.tdms rig.toml 1.csv=base.csv 2.csv base.csv top.csv control.uff=stress.csv nodes.csv",
     "following.md": "rig.toml log.csv chunks/1.csv=log.csv",
     "hardware.md": "rig.toml",
     "models.md": "part.frd=coupon.frd part.dat=coupon.dat run.h5=gauge.h5",
+    "qualification.md": "BEFORE=steady.h5 AFTER=low.h5",
     "recording.md": "rig.toml day1.h5=steady.h5 test.h5=steady.h5",
     "specimens.md": "survey.h5=steady.h5 one-sample.toml=rig.toml",
     "spectra.md": "mission.toml examples/road_record.py=road.py",
@@ -78,6 +80,8 @@ def stand_ins(tmp_path_factory):
     texts["road.py"] = (
         (ROOT / "examples" / "road_record.py").read_text(encoding="utf-8").replace("1024, 300", "1024, 20")
     )
+    campaign = (ROOT / "examples" / "simulate_campaign.py").read_text(encoding="utf-8")
+    texts["campaign.py"] = re.sub(r'(?m)^    "SQ-.*\n', "", campaign).replace("=5120.0", "=5120.0, C=4e17")
     texts["mission.toml"] = re.findall(r"(?s)```toml\n(.*?)```", PAGES["spectra.md"])[0]
     texts["nodes.csv"] = "node,S11,S22,S33,S12,S23,S13\n1,300,0,0,0,0,0\n2,500,0,0,0,0,0\n"
     texts["stress.csv"] = (ROOT / "examples" / "two-peaks.csv").read_text(encoding="utf-8")
@@ -124,7 +128,8 @@ def test_a_page_can_be_followed(page, stand_ins, server, tmp_path, monkeypatch, 
         elif NOT_RUN.search(text):
             typer.main.get_command(app).commands[first].make_context(first, words)
         else:
-            words += ADDED.get(first, "").format(server).split()
+            added = "--headless --speed inf" if "qualification" in words else ADDED.get(first, "")
+            words += added.format(server).split()
             done = CliRunner().invoke(app, [first, *words], catch_exceptions=False)
             assert done.exit_code == 0, done.output
             for recording in Path().glob("rig-*.h5"):  # The next one may be named after the same second.
