@@ -139,7 +139,8 @@ class Event:
     """Something that happened in a test: a warning, an alarm or a note.
 
     `time` and `duration` are in seconds of signal. `channel` names the channel, mode or hotspot concerned. For an event
-    entered by the operator, `channel` names the specimen, or is empty for all specimens.
+    entered by the operator, `channel` names the specimen, or is empty for all specimens. The `duration` of
+    `run_continued` is the time between the two recordings.
     """
 
     time: float

@@ -102,7 +102,7 @@ class Analysis:
 
         An operator's event must be reported before the samples recorded at that time are fed to the analysis.
         """
-        if self.log.report(event) and event.kind in MARKS and event.time >= self.rig.origin:
+        if self.log.report(event) and event.kind in (*MARKS, "run_continued") and event.time >= self.rig.origin:
             self._coming_marks = sorted([*self._coming_marks, event], key=lambda mark: mark.time)
 
     def feed(self, block: ArrayLike) -> None:
@@ -167,6 +167,10 @@ class Analysis:
             if (frames := round(self._coming_marks[0].time * self.sample_rate) - self.position) > 0:
                 return frames
             mark = self._coming_marks.pop(0)
+            if mark.kind == "run_continued":
+                for _, group in self._groups:
+                    group.tracking.add_stop(mark.duration)
+                continue
             for stage in (self.rig, *self.specimens.values()):
                 stage.mark(mark)
         return sys.maxsize

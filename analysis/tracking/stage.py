@@ -87,6 +87,11 @@ class Tracking:
         """Finish tracking the modes at a gap or at the end of the signal."""
         self._route.end()
 
+    def add_stop(self, seconds: float) -> None:
+        """Allow for `seconds` between two recordings of a test, in which the specimen's temperature has changed."""
+        for tracker in self.trackers.values():
+            tracker.shaken_at -= seconds
+
     def dismiss(self) -> None:
         """Clear a failure alarm that the operator has dismissed, and restart the failure detection."""
         for tracker in self.trackers.values():

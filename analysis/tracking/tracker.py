@@ -72,7 +72,7 @@ class ModeTracker:
         self._last: FrameEstimate | None = None
         self._is_fresh = self._was_swept = False
         self._read_at, self._locked_at, self._steady = origin, -math.inf, 0
-        self._shaken, self._shaken_at = 0.0, origin  # Seconds of shaking since the specimen was cold; the last time.
+        self._shaken, self.shaken_at = 0.0, origin  # Seconds of shaking since the specimen was cold; the last time.
         self._unread = self._absent = 0.0  # Seconds of shaking with no fit: in all, and at the mode's frequency.
         self._warned: set[str] = set()
         self.rearm()
@@ -213,8 +213,8 @@ class ModeTracker:
         if swept and presence.is_found and apart(swept.frequency, self._frequency.value) > JUMP:
             swept = swept if presence.was_clear_at(swept.frequency) else None  # It may be of an unlisted mode.
         if frame.base_rms > ACTIVE or reading or (seen and seen.drive):
-            has_cooled = time - self._shaken_at > max(self._limits.settling, 2 * _SKIP_SECONDS, 2 * self.hop)
-            self._shaken, self._shaken_at = (0.0 if has_cooled else self._shaken) + self.hop, time
+            has_cooled = time - self.shaken_at > max(self._limits.settling, 2 * _SKIP_SECONDS, 2 * self.hop)
+            self._shaken, self.shaken_at = (0.0 if has_cooled else self._shaken) + self.hop, time
             self._unread += self.hop
         self._watch_drop(frame, seen, swept)
         # Away from the resonance, a sweep's fit depends more on the assumed gain than on the mode, so it is not used.

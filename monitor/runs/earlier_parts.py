@@ -1,8 +1,9 @@
 """The earlier recordings of a stopped test, which a new live run continues."""
 
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
-from time import monotonic, sleep
+from time import monotonic, sleep, time
 
 from ...analysis.events import Event
 from ...recordings import Channel
@@ -59,6 +60,11 @@ class EarlierParts(FileSource):
         """The number of samples per channel in the test's earlier recordings, not counting acquisition gaps."""
         lost = sum(event.duration for event in self.events() if event.kind in ("overflow", "timeout", "outage"))
         return self.frames - round(lost * self.sample_rate)
+
+    def seconds_since_end(self) -> float:
+        """Return the seconds that have passed since the last recording ended, by the computer's clock."""
+        began = datetime.fromisoformat(self._last.metadata["start_time"])
+        return max(time() - began.timestamp() - self._last.frames / self._last.sample_rate, 0.0)
 
     def stored_events(self) -> list[Event]:
         """Return the warnings, events and operator's marks that are stored with the test's earlier recordings."""

@@ -220,7 +220,8 @@ class LiveRun(Run):
             journal.add("run_started", "The run began.")
         else:
             sentences = f"The test was continued from {earlier.path.name}.", *earlier.rewired
-            journal.add("run_continued", " ".join(sentences))
+            stopped_for = 0.0 if source.has_backlog else earlier.seconds_since_end()  # A data logger did not stop.
+            journal.add("run_continued", " ".join(sentences), duration=stopped_for)
             if self.is_kept and (problem := earlier.leave_note()):
                 journal.add("file", problem)
         for finding in source.findings:

@@ -4,14 +4,16 @@ import math
 import shutil
 import threading
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 
+import h5py
 import pytest
 
 from shakerlife.analysis.pipeline import Analysis
 from shakerlife.daq import Acquisition, StopLine
 from shakerlife.daq.task import InputTask
-from shakerlife.hardware_sim import SCENARIOS, Rig, virtual_chassis
+from shakerlife.hardware_sim import SCENARIOS, Rig, WarmUp, virtual_chassis
+from shakerlife.hardware_sim.stock import COUPON
 from shakerlife.monitor import analyze
 from shakerlife.monitor.remote.state import state_document
 from shakerlife.monitor.report.document import result_document
@@ -69,6 +71,19 @@ def test_exchanged_cables_and_a_new_setup_give_live_what_a_replay_gives(day1, as
         assert file.setup_text == setup.text
         times = [datetime.fromisoformat(time) for time in (began.clock, file.metadata["end_time"])]
     assert times[0] <= times[1] == datetime.fromisoformat(ended.clock) <= datetime.now().astimezone()
+
+
+@pytest.mark.parametrize(("hours", "fails"), [(16, False), (0, True)])
+def test_a_specimen_may_warm_up_again_after_a_long_stop_only(tmp_path, quick_chassis, hours, fails):
+    warming = replace(COUPON, sample_rate=2048, level=0.3, warm_up=WarmUp(-0.04, 15.0))
+    setup, day1 = parse_setup(warming.setup_text().replace("[limits]", "[limits]\nsettling = 45")), tmp_path / "1.h5"
+    list(simulate(day1, warming, 60))
+    with h5py.File(day1, "r+") as file:
+        file.attrs["start_time"] = (datetime.now() - timedelta(hours=hours, seconds=60)).astimezone().isoformat()
+    run = DemoRun(warming, 1, math.inf, setup=setup, record=tmp_path / "2.h5", continues=day1, duration=60)
+    for result in (finished(run).result, analyze(run.path)):
+        assert bool(result.failure) == fails
+        assert result.log[0].duration == pytest.approx(3600 * hours, abs=45)
 
 
 @pytest.mark.parametrize("channel", ["tip", ""])
