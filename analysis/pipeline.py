@@ -178,19 +178,20 @@ class Analysis:
     def limits_passed(self) -> list[Event]:
         """Return the events that must stop a live test: exceeded limits, or enough failed specimens.
 
-        `limits.failures` sets how many specimens must fail. With several specimens, limits are ignored on the channels
-        of a specimen that has broken or lost its sensor.
+        `limits.failures` sets how many specimens must fail; fewer are enough if all the others have lost their sensors.
+        With several specimens, limits are ignored on the channels of a specimen that has broken or lost its sensor.
         """
-        events, failed_at, ignored = self._events(), [], set()
+        events, failed_at, ignored, monitored = self._events(), [], set(), 0
         for specimen in self.specimens.values():
             verdict = specimen.verdict(events)
             failed_at += [verdict.failure.time] if verdict.failure else []
+            monitored += not verdict.failure and verdict.stopped is None
             ignored |= set(verdict.dismissed)
             if verdict.stopped is not None and len(self.specimens) > 1:
                 later = (event for event in events if event.time >= verdict.stopped and event.kind not in FAILURES)
                 ignored |= set(filter(specimen.concerns, later))
         passed = [event for event in events if KINDS[event.kind].is_limit and event not in ignored]
-        needed = self.model.failures_needed
+        needed = min(self.model.failures_needed, max(len(failed_at) + monitored, 1))
         enough_at = sorted(failed_at)[needed - 1] if len(failed_at) >= needed else float("inf")
         return [event for event in passed if event.kind not in FAILURES or event.time >= enough_at]
 

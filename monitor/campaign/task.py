@@ -147,7 +147,8 @@ def _analyse(source: FileSource, reported: list[Event], life: float) -> tuple[An
                 over_life = analysis.flushed()
             life_ends = analysis.position + left * source.sample_rate
         analysis.feed(block)
-        if analysis.position > last_mark and any(event.kind in FAILURES for event in analysis.limits_passed()):
+        is_over = analysis.position > last_mark and any(event.kind in FAILURES for event in analysis.limits_passed())
+        if is_over and all(each.failure for each in analysis.result().specimens.values()):  # A run-out's time goes on.
             break
     analysis.flush()
     return analysis, over_life

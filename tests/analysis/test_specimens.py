@@ -99,6 +99,7 @@ def test_no_result_depends_on_the_block_size(result, truth, model_of, assert_sam
         ("", [(2, "failure_marked", "a"), (3, "failure_marked", "b")], "ab", True),
         ("", [(2, "failure_marked", ""), (3, "failure_dismissed", "a")], "b", False),
         ("failures = 1", [(2, "sensor_came_off", "a")], "", False),
+        ("", [(2, "sensor_came_off", "a"), (3, "failure_marked", "b")], "b", True),
     ],
 )
 def test_marks_are_per_specimen_and_count_towards_the_limit(model_of, limit, marks, failed, stops):
@@ -107,7 +108,7 @@ def test_marks_are_per_specimen_and_count_towards_the_limit(model_of, limit, mar
     specimens = analysis.result().specimens
     assert "".join(name for name, each in specimens.items() if each.failure) == failed
     assert [event.time for event in analysis.limits_passed()] == [marks[-1][0]] * stops
-    assert [each.stopped_counting for each in specimens.values()] == [None if failed else 2, None]
+    assert [each.stopped_counting for each in specimens.values()] == [2 if "off" in marks[0][1] else None, None]
 
 
 def test_the_limit_on_test_time_leaves_out_a_pause(model_of):
