@@ -10,11 +10,12 @@ from pathlib import Path
 from .hdf5_access import open_hdf5, plain_value
 
 NOTE_SUFFIX = ".continued"
+_SUFFIXES = ".h5", ".hdf5"  # Only files with these endings are opened in a search for the parts of a test.
 _LONGEST_NOTE = 2**16  # bytes
 
 
 def recordings_with(folder: Path, attribute: str, value: str) -> Iterator[Path]:
-    for path in _files(folder, ".h5", ".hdf5"):
+    for path in _files(folder, *_SUFFIXES):
         if root_attribute(path, attribute) == value:
             yield path
 
@@ -57,9 +58,9 @@ def root_attribute(path: Path, name: str) -> object:
 
 
 def leave_note(earlier: Path, earlier_id: str, later: Path) -> None:
-    """Write a small file beside the recording `earlier`, with the path of its continuation in another folder."""
+    """Write a small file beside the recording `earlier`, with the path of a continuation that no search would find."""
     earlier, later = earlier.resolve(), later.resolve()
-    if earlier.parent != later.parent:
+    if earlier.parent != later.parent or later.suffix.lower() not in _SUFFIXES:
         note = earlier.with_name(f"{earlier.name}.{earlier_id[:8]}{NOTE_SUFFIX}")
         content = {"id": earlier_id, "continued_in": str(later)}
         with suppress(ValueError):  # There is no relative path to another drive.

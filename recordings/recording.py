@@ -1,5 +1,6 @@
 """Reads all the files (parts) of a recording as one test, however often it was stopped and continued."""
 
+import os
 from dataclasses import replace
 from itertools import accumulate
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from .continuations import later_parts, recordings_with, root_attribute
 from .errors import FileError
 from .part import Part, event_key
-from .signal_file import SignalFile
+from .signal_file import EarlierPart, SignalFile
 
 
 def load(file: SignalFile) -> None:
@@ -31,6 +32,8 @@ def load(file: SignalFile) -> None:
         if part.unbroken:  # This part may hold updates of the earlier parts' events.
             events, file.events = list({_rounded_key(event): event for event in file.events + events}.values()), []
         file.events += events
+        if later:
+            file.earlier.append(EarlierPart(start, start + part.frames, part.channels, part.setup_text, part.metadata))
         if not part.closed and not (later and later.unbroken):
             file.warn(
                 f"{part.path.name} was not closed: it is still being written, or its program was stopped abruptly. "
@@ -58,7 +61,10 @@ def _rounded_key(event: dict[str, Any]) -> str:
 
 
 def _earlier_part(file: SignalFile, parts: list[Part]) -> Part:
-    """Open the file of a recording that precedes `parts`. A renamed file is found by its id, in the same folder."""
+    """Open the file of a recording that precedes `parts`. A renamed file is found by its id, in the same folder.
+
+    Of several copies the largest is used, since the others may have been made during the test.
+    """
     later = parts[0]
     assert later.continues
     name, wanted = later.continues
@@ -66,7 +72,7 @@ def _earlier_part(file: SignalFile, parts: list[Part]) -> Part:
         raise FileError(f"{later.path}: the links between the files of this test form a loop. Restore a backup.")
     path = later.path.parent / name
     if not path.is_file() or root_attribute(path, "id") != wanted:
-        path = next(recordings_with(later.path.parent, "id", wanted), path)
+        path = max(recordings_with(later.path.parent, "id", wanted), key=os.path.getsize, default=path)
     part = file.resources.enter_context(Part(path, file.warnings)) if path.is_file() else None
     if part is None or part.id != wanted:
         raise FileError(

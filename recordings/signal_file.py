@@ -39,6 +39,17 @@ class Channel:
         return bare if parse_unit(bare) or is_raw_unit(bare) else unit
 
 
+@dataclass(frozen=True)
+class EarlierPart:
+    """The settings of one earlier file of a continued test. It holds the test's frames from `start` up to `stop`."""
+
+    start: int
+    stop: int
+    channels: list[Channel]
+    setup_text: str | None
+    metadata: dict[str, Any]
+
+
 class SignalFile:
     """An open file of signals: its channels, and their samples block by block."""
 
@@ -51,6 +62,7 @@ class SignalFile:
         self.events: list[dict[str, Any]] = []
         self.metadata: dict[str, Any] = {}
         self.parts = [path]
+        self.earlier: list[EarlierPart] = []  # A sensor may have been replaced, or the setup changed, since these.
         self.seams: list[int] = []  # the index of the first frame after each stop of the test, in all channels
         self.pauses: dict[str, list[int]] = {}  # for each channel, the index of the first sample after each pause
         self.clocks: dict[str, Clock] = {}  # by channel, when its first sample was taken

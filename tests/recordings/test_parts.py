@@ -35,6 +35,17 @@ def test_parts_may_be_moved_together_and_renamed(parts, tmp_path, read):
     assert read(moved[2])[0].parts == moved
 
 
+def test_a_renamed_part_is_not_mistaken_for_a_copy_made_while_it_was_recorded(recorder, noise, tmp_path, read):
+    with recorder("day1.h5") as first:
+        first.write(noise(5000))
+        (tmp_path / "a copy.h5").write_bytes(first.path.read_bytes())
+        first.write(noise(5000))
+    with recorder("day2.h5", continues=first.path) as second:
+        second.write(noise(1000))
+    first.path.rename(tmp_path / "monday.h5")
+    assert len(read(second.path)[1]["tip"]) == 11000
+
+
 def test_a_missing_or_replaced_part_is_refused(parts, recorder):
     parts[0].unlink()
     with pytest.raises(FileError, match="day1.h5, is missing"):
