@@ -30,6 +30,7 @@ class Sensor:
     """A sensor, which is one column of the samples. `factor` turns its unit into m/s² or MPa.
 
     `range` is where it clips, in its own unit. A temperature in °C is `factor` times the sample, plus `offset`.
+    `earlier_ranges` has, for each earlier recording of a continued test, its end as a frame index and its range.
     """
 
     name: str
@@ -37,6 +38,11 @@ class Sensor:
     factor: float = 1.0
     range: float | None = None
     offset: float = 0.0
+    earlier_ranges: tuple[tuple[int, float | None], ...] = ()
+
+    def range_at(self, frame: int) -> float | None:
+        """Return the level at which the sensor clipped when the frame with this index was recorded."""
+        return next((limit for stop, limit in self.earlier_ranges if frame < stop), self.range)
 
 
 @dataclass(frozen=True)

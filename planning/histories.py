@@ -181,13 +181,13 @@ def _recorded_channels(file: SignalFile) -> dict[str, "ChannelSection"]:
 
 def _in_setup_unit(file: SignalFile, channel: "ChannelSection", found: Channel) -> tuple[str | None, float, list[str]]:
     """Return a channel's unit in the recording's setup, the factor that converts samples to it, and any warning."""
-    from ..monitor.setup.matching import ChannelMismatch, conversion, sensitivity_correction
+    from ..monitor.setup.matching import ChannelMismatch, conversion, sensitivity_corrections
 
     try:
         to_setup = conversion(channel, found)
     except ChannelMismatch:
         return found.unit, channel.scale, []
-    factor = to_setup.gain * channel.scale * sensitivity_correction(file, channel, found, to_setup)
+    factor = to_setup.gain * channel.scale * sensitivity_corrections(file, channel, found, to_setup)[-1]
     return to_setup.unit, factor, [to_setup.warning] if to_setup.warning else []
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from time import monotonic, sleep, time
 
 from ...analysis.events import Event
+from ...analysis.model import Sensor
 from ...recordings import Channel
 from ...recordings.continuations import leave_note, notes_about, recordings_with
 from ...recordings.part import Part
@@ -32,6 +33,7 @@ class EarlierParts(FileSource):
         super().__init__(path, by_name)
         try:
             self._check_has_stopped(looked_at)
+            self._check_same_specimens()
             self._marks = self.renamed(marks_beside(self.file))
             for name in self._corrections:
                 raise ValueError(
@@ -47,6 +49,13 @@ class EarlierParts(FileSource):
             f"Sensor '{name}' was on {before[name].source} and is now on {channel.source}."
             for name, channel in tables.channels.items()
             if name in before and before[name].source not in (None, channel.source)
+        ]
+        #: A warning on each channel whose `scale` has changed.
+        self.rescaled = [
+            f"The `scale` of '{name}' was changed from {before[name].scale:g} to {channel.scale:g}, which also applies "
+            "to the earlier recordings. If the sensor was turned or replaced since then, their results are wrong."
+            for name, channel in tables.channels.items()
+            if name in before and before[name].scale != channel.scale
         ]
 
     @property
@@ -65,6 +74,13 @@ class EarlierParts(FileSource):
         """Return the seconds that have passed since the last recording ended, by the computer's clock."""
         began = datetime.fromisoformat(self._last.metadata["start_time"])
         return max(time() - began.timestamp() - self._last.frames / self._last.sample_rate, 0.0)
+
+    def with_earlier_ranges(self, sensors: list[Sensor]) -> list[Sensor]:
+        """Return the new recording's sensors, with the level at which each clipped in the earlier recordings."""
+        return [
+            replace(new, earlier_ranges=(*old.earlier_ranges, (self.frames, old.range)))
+            for new, old in zip(sensors, self.model.sensors, strict=True)
+        ]
 
     def stored_events(self) -> list[Event]:
         """Return the warnings, events and operator's marks that are stored with the test's earlier recordings."""
@@ -94,6 +110,16 @@ class EarlierParts(FileSource):
                 f"{path} is continued in {later} already. Continue from the later file; or, if it was a false start "
                 f"whose damage does not count, delete {note}."
             )
+
+    def _check_same_specimens(self) -> None:
+        for name, old in self._recorded.tables.specimens.items() if self._recorded else ():
+            new = self.setup.tables.specimens.get(self._specimen_names.get(name, ""))
+            if new and old.serial and new.serial not in ("", old.serial):
+                raise ValueError(
+                    f"Specimen '{name}' has the `serial` {old.serial} in {self.path}, and {new.serial} in the setup. "
+                    "A new specimen would inherit the damage and test time of the old one, so start a new test for "
+                    "it. If only the number was wrong, continue with it, and correct it for the report afterwards."
+                )
 
     def _check_has_stopped(self, looked_at: float) -> None:
         if not self._last.closed:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from math import isclose
 from pathlib import Path
 
@@ -17,6 +17,7 @@ from ..setup import Setup, SetupError, parse_setup
 from ..setup.building import build_model, sensor
 from ..setup.channels import ChannelSection
 from ..setup.matching import (
+    SAME_SENSITIVITY,
     ChannelMismatch,
     Conversion,
     check_waveform,
@@ -24,7 +25,7 @@ from ..setup.matching import (
     device_sensitivity,
     name_in_file,
     open_for_setup,
-    sensitivity_correction,
+    sensitivity_corrections,
 )
 from ..setup.parsing import Problem
 from ..setup.references import analysis_problems
@@ -32,7 +33,6 @@ from ..setup.specimens import channels_by_specimen
 from .marks import new_mark
 from .stored_events import events_of
 
-_SAME_SENSITIVITY = 1e-3  # A relative tolerance, since a calibration sheet rounds 100 mV/g to 10.2 mV per m/s².
 _BLOCK = 2**20  # Frames read at a time. With smaller blocks, Python's overhead slows the analysis.
 
 
@@ -56,8 +56,11 @@ class FileSource:
         #: By channel: its unit, and the sensitivity in mV per unit that the device used, if the file tells.
         self.sensitivities: dict[str, tuple[str, float | None]] = {}
         self._corrections: dict[str, str] = {}
+        self._gains: dict[str, list[float]] = {}  # By channel, each part's correction relative to the last part's.
         try:
-            self._recorded = self._recorded_setup(required=setup is None)
+            self._recorded = self._parsed(self.file.setup_text, required=setup is None)
+            parse = cache(self._parsed)
+            self._part_setups = [*(parse(part.setup_text) for part in self.file.earlier), self._recorded]
             chosen_setup = setup or self._recorded
             assert chosen_setup
             self.setup: Setup = chosen_setup.with_estimates(estimates)
@@ -76,7 +79,9 @@ class FileSource:
             blocks = self.file.blocks(self._names, first, last, _BLOCK)
             if self._temperatures:
                 blocks = self._with_temperatures(blocks, first)
-            yield from blocks
+            part = next((n for n, each in enumerate(self.file.earlier) if each.start <= first < each.stop), -1)
+            gains = np.array([each[part] for each in self._gains.values()], np.float32)
+            yield from blocks if (gains == 1).all() else (block * gains for block in blocks)
 
     def warnings(self, time: float = 0.0) -> list[Event]:
         """Return the warnings about the file as events at `time` seconds. Reading the file may add more."""
@@ -100,7 +105,7 @@ class FileSource:
                 found.append(replace(event, channel=self._channel_names.get(name, name)))
             elif not name or name in listed:
                 found.append(event)
-            elif (now := self._specimen_names.get(name)) is not None:
+            elif (now := self._names_in_any_part.get(name)) is not None:
                 found.append(replace(event, channel=now, message=new_mark(event.kind, event.time, now).message))
             else:
                 message = (
@@ -123,10 +128,10 @@ class FileSource:
     def close(self) -> None:
         self.file.close()
 
-    def _recorded_setup(self, required: bool) -> Setup | None:
-        if self.file.setup_text:
+    def _parsed(self, setup_text: str | None, required: bool = False) -> Setup | None:
+        if setup_text:
             try:
-                return parse_setup(self.file.setup_text, f"the setup in {self.path}")
+                return parse_setup(setup_text, f"the setup in {self.path}")
             except SetupError:
                 if required:
                     raise
@@ -167,10 +172,18 @@ class FileSource:
 
     @cached_property
     def _specimen_names(self) -> dict[str, str]:
-        """Map each specimen's name in the recording to its name in the setup, matching them by their channels."""
+        return self._names_now([self._recorded])
+
+    @cached_property
+    def _names_in_any_part(self) -> dict[str, str]:
+        return self._names_now(self._part_setups)
+
+    def _names_now(self, setups: list[Setup | None]) -> dict[str, str]:
+        """Map each specimen's name in recorded `setups` to its name in the setup, matching them by their channels."""
         return {
             old: new
-            for old, recorded in (channels_by_specimen(self._recorded.tables) if self._recorded else {}).items()
+            for setup in filter(None, setups)
+            for old, recorded in channels_by_specimen(setup.tables).items()
             for new, own in channels_by_specimen(self.setup.tables).items()
             if own & {self._channel_names.get(name) for name in recorded}
         }
@@ -213,25 +226,48 @@ class FileSource:
         except ChannelMismatch as error:
             raise SetupError(self.setup.name, [Problem.of(("channels", name, error.key), error)]) from None
         self.matched.append((found, to_setup))
-        self._warnings += filter(None, [to_setup.warning, self._changed_sensitivity(channel, found, to_setup)])
         self.sensitivities[name] = to_setup.unit, device_sensitivity(self.file, found, to_setup)
+        factors = sensitivity_corrections(self.file, channel, found, to_setup)
+        gains = self._gains[name] = [factor / factors[-1] for factor in factors]
+        self._warnings += filter(None, [to_setup.warning])
+        self._note_sensitivity(name, channel, found, to_setup, factors)
         built = sensor(name, channel, to_setup.unit, found.range, to_setup.gain)
-        factor = sensitivity_correction(self.file, channel, found, to_setup)
-        used = self.sensitivities[name][1] or channel.recorded_sensitivity
-        if channel.recorded_sensitivity and used != channel.sensitivity:
-            change = f"from {used:.6g} to {channel.sensitivity:.6g} mV per {to_setup.unit}"
-            self._corrections[name] = f"The sensitivity of '{name}' was corrected after the test, {change}."
-        return replace(built, factor=built.factor * factor)
+        ranges = tuple(
+            (part.stop, each.range and each.range * gain)
+            for part, gain in zip(self.file.earlier, gains[:-1], strict=True)
+            for each in part.channels
+            if each.name == found.name and not channel.range
+        )
+        return replace(built, factor=built.factor * factors[-1], earlier_ranges=ranges)
 
-    def _changed_sensitivity(self, channel: ChannelSection, found: Channel, to_setup: Conversion) -> str | None:
-        """Return a warning if the recording was made at a sensitivity other than the setup's."""
-        recorded = self._recorded.tables.channels.get(found.name) if self._recorded else None
+    def _note_sensitivity(
+        self, name: str, channel: ChannelSection, found: Channel, to_setup: Conversion, factors: list[float]
+    ) -> None:
+        """Note a corrected sensitivity, and warn of each part of the test that keeps another one than the setup's."""
+        if (wrong := channel.recorded_sensitivity) and (right := channel.sensitivity):
+            used = next(
+                (each * right for each in factors if each != 1), right if self.sensitivities[name][1] else wrong
+            )
+            if used != right:
+                change = f"from {used:.6g} to {right:.6g} mV per {to_setup.unit}"
+                self._corrections[name] = f"The sensitivity of '{name}' was corrected after the test, {change}."
+        if self.file.earlier or not wrong:
+            kept = (setup for setup, factor in zip(self._part_setups, factors, strict=True) if setup and factor == 1)
+            warnings = (self._changed_sensitivity(setup, channel, found, to_setup) for setup in kept)
+            self._warnings += dict.fromkeys(filter(None, warnings))
+
+    def _changed_sensitivity(
+        self, part_setup: Setup, channel: ChannelSection, found: Channel, to_setup: Conversion
+    ) -> str | None:
+        """Return a warning if a recording with the setup `part_setup` used a sensitivity other than the present one."""
+        recorded = part_setup.tables.channels.get(found.name)
         if not (recorded and recorded.sensitivity and channel.sensitivity and parse_unit(found.unit)):
             return None
         was, now = recorded.sensitivity / to_setup.gain, channel.sensitivity
-        if channel.scale != 1 or channel.recorded_sensitivity or isclose(was, now, rel_tol=_SAME_SENSITIVITY):
+        if channel.scale != 1 or isclose(was, now, rel_tol=SAME_SENSITIVITY):
             return None
         return (
             f"'{found.name}' was recorded at {was:g} mV per {to_setup.unit}; the setup's {now:g} does not change "
-            f"recorded samples. If {now:g} is right, add `recorded_sensitivity = {was:g}` to the channel."
+            f"recorded samples. If the sensor was not replaced and {now:g} is right, add "
+            f"`recorded_sensitivity = {was:g}` to the channel."
         )

@@ -149,6 +149,7 @@ class LiveRun(Run):
         source = self._open_source(resources, address)
         rate, channels = source.sample_rate, zip(setup.tables.channels.items(), source.channels, strict=True)
         sensors = [sensor(name, channel, given.unit, given.range) for (name, channel), given in channels]
+        sensors = earlier.with_earlier_ranges(sensors) if earlier else sensors
         self._analysis = Analysis(build_model(setup, sensors), rate)
         if earlier:
             earlier.check_continued_by(source.channels, rate)
@@ -222,6 +223,8 @@ class LiveRun(Run):
             sentences = f"The test was continued from {earlier.path.name}.", *earlier.rewired
             stopped_for = 0.0 if source.has_backlog else earlier.seconds_since_end()  # A data logger did not stop.
             journal.add("run_continued", " ".join(sentences), duration=stopped_for)
+            for warning in earlier.rescaled:
+                journal.add("file", warning)
             if self.is_kept and (problem := earlier.leave_note()):
                 journal.add("file", problem)
         for finding in source.findings:

@@ -6,11 +6,13 @@ from math import isclose
 from pathlib import Path
 
 from ...recordings import Channel, SignalFile, open_file
+from ...recordings.signal_file import EarlierPart
 from ...recordings.units import UNSCALED, celsius_from, is_raw_unit, millivolts_in, parse_unit, quantity_of
 from .channels import QUANTITIES, UNIT_EXAMPLES, AcquisitionSection, ChannelSection, unit_problem
 from .loading import Setup
 
 _DEVICE_CHANNEL = re.compile(r"/?[^/]+/ai\d+", re.IGNORECASE)
+SAME_SENSITIVITY = 1e-3  #: A relative tolerance, since a calibration sheet rounds 100 mV/g to 10.2 mV per m/s².
 _TYPED_FACTOR = 0.01  # Relative error of a conversion factor as people type it, such as 9.8 for 9.80665.
 
 
@@ -116,26 +118,33 @@ def _unless_in_scale(gain: float, channel: ChannelSection, is_scaled: bool) -> f
     return 1.0 if is_scaled and isclose(abs(channel.scale), gain, rel_tol=_TYPED_FACTOR) else gain
 
 
-def device_sensitivity(file: SignalFile, found: Channel, to_setup: Conversion) -> float | None:
+def device_sensitivity(file: SignalFile | EarlierPart, found: Channel, to_setup: Conversion) -> float | None:
     """Return the sensor sensitivity with which a channel was recorded, or None if the file does not store it.
 
     The sensitivity is in mV per unit, where the unit is the one that the setup gives the channel.
     """
-    sensors = file.metadata.get("sensors") if file.format == "recording" else None
+    sensors = file.metadata.get("sensors") if isinstance(file, EarlierPart) or file.format == "recording" else None
     facts = sensors.get(found.name) if isinstance(sensors, dict) else None
     value = facts.get("sensitivity") if isinstance(facts, dict) else None
     return value / to_setup.gain if isinstance(value, int | float) and value else None
 
 
-def sensitivity_correction(file: SignalFile, channel: ChannelSection, found: Channel, to_setup: Conversion) -> float:
-    """Return the factor that corrects samples which were recorded with the wrong sensor sensitivity.
+def sensitivity_corrections(
+    file: SignalFile, channel: ChannelSection, found: Channel, to_setup: Conversion
+) -> list[float]:
+    """Return the factors that correct a wrong sensor sensitivity: one for each earlier part, and one for `file` itself.
 
-    The right value is the channel's `sensitivity`. The wrong one comes from the file, or else `recorded_sensitivity`. A
-    channel in volts needs no factor, since `conversion` applies the right sensitivity.
+    The right value is the channel's `sensitivity`. The wrong one comes from the file, or else `recorded_sensitivity`.
+    If the parts of a test differ in sensitivity, the sensor may have been replaced, so only the parts that were
+    recorded at `recorded_sensitivity` are corrected. A channel in volts needs no factor, since `conversion` applies the
+    right sensitivity.
     """
-    if not (channel.recorded_sensitivity and channel.sensitivity) or millivolts_in(found.unit):
-        return 1.0
-    return (device_sensitivity(file, found, to_setup) or channel.recorded_sensitivity) / channel.sensitivity
+    parts, wrong, right = [*file.earlier, file], channel.recorded_sensitivity, channel.sensitivity
+    if not (wrong and right) or millivolts_in(found.unit):
+        return [1.0] * len(parts)
+    used = [device_sensitivity(part, found, to_setup) or wrong for part in parts]
+    is_uniform = isclose(min(used), max(used), rel_tol=SAME_SENSITIVITY)
+    return [each / right if is_uniform or isclose(each, wrong, rel_tol=SAME_SENSITIVITY) else 1.0 for each in used]
 
 
 def _check_unconverted(found: Channel, unit: str) -> None:

@@ -136,7 +136,7 @@ class ClipDetector:
     """
 
     def __init__(self, limit: float | None, window_seconds: float | None = None) -> None:
-        self._limit = float(limit or np.inf)
+        self.limit = limit
         self._records = np.full(2, -np.inf)  # The highest sample so far, and minus the lowest.
         self._rails: list[float] = []  # The values of the exact flat tops so far.
         self._recent: deque[np.ndarray] = deque(maxlen=math.ceil(_SIGMA_SECONDS / (window_seconds or math.inf)))
@@ -148,7 +148,7 @@ class ClipDetector:
         _find_extremes(windows, np.repeat(np.array([-np.inf, np.inf], windows.dtype), WIDTH), extremes)
         heights = extremes[:, :2] * [1, -1]
         records = np.maximum.accumulate(np.vstack([self._records, heights]))
-        at_range = np.maximum(*heights.T) >= _AT_RANGE * self._limit
+        at_range = np.maximum(*heights.T) >= _AT_RANGE * float(self.limit or np.inf)
         # Once the converter's limit is known, a peak that reaches it is clipped, however few its samples are.
         clipped = at_range | np.isin(extremes[:, :2], self._rails).any(axis=1) if self._rails else at_range.copy()
         for row, top, exact in _flat_tops(windows, extremes, heights >= records[:-1], ~at_range):

@@ -162,10 +162,11 @@ class SignalGuard:
         length, samples = windows.shape[2], windows.reshape(len(windows), -1)
         events = self._lost_samples.take_events() + (self._blank_gaps(samples) if broken.any() else [])
         for c, sensor in enumerate(self._sensors):
+            limit = self._clipping[c].limit = sensor.range_at(self._position)
             clipped, at_range = self._clipping[c].feed(windows[c])
             clipped &= ~dead[c]
             for first, stop in runs_of(clipped) if clipped.any() else ():
-                sign = f"reaches its range of ±{sensor.range:.4g}" if at_range[first] else "has flat-topped peaks"
+                sign = f"reaches its range of ±{limit:.4g}" if at_range[first] else "has flat-topped peaks"
                 message = (
                     f"'{sensor.name}' {sign}: it is clipping. Lower the level or use a less sensitive sensor. "
                     "Lives from this channel are overestimated, unless the lost peaks can be computed from the base."

@@ -13,7 +13,7 @@ from shakerlife.analysis.pipeline import Analysis
 from shakerlife.daq import Acquisition, StopLine
 from shakerlife.daq.task import InputTask
 from shakerlife.hardware_sim import SCENARIOS, Rig, WarmUp, virtual_chassis
-from shakerlife.hardware_sim.stock import COUPON
+from shakerlife.hardware_sim.stock import COUPON, on_one_table
 from shakerlife.monitor import analyze
 from shakerlife.monitor.remote.state import state_document
 from shakerlife.monitor.report.document import result_document
@@ -111,6 +111,71 @@ def test_a_part_cannot_be_continued_twice_from_other_disks(day1, tmp_path, serve
         assert "day2.h5" in file.warnings[0]
     next(day1.parent.glob("*.continued")).unlink()
     assert go_on("day3").state is State.FINISHED
+
+
+def test_a_part_cannot_be_continued_twice_whatever_the_next_is_called(day1, server):
+    def go_on(name):
+        return finished(LiveRun(SETUP, day1.with_name(name), server=server, continues=day1, duration=1))
+
+    assert [go_on(name).state for name in ("test.day2", "test.day3")] == [State.FINISHED, State.REFUSED]
+
+
+def on_day(folder, day, scenario, text=None):
+    """Return a run of 6 s that continues the day before, with the setup `text` or else the scenario's."""
+    setup, earlier = parse_setup(text or scenario.setup_text()), folder / f"{day - 1}.h5" if day > 1 else None
+    return DemoRun(scenario, day, math.inf, setup=setup, record=folder / f"{day}.h5", continues=earlier, duration=6)
+
+
+@pytest.mark.parametrize("sensitivities", [(10.0, 200.0), (200.0, 10.0)])
+def test_a_replaced_sensor_is_clipped_only_by_its_own_range(tmp_path, quick_chassis, sensitivities):
+    for day, sensitivity in enumerate(sensitivities, 1):
+        sensors = COUPON.sensors[0], replace(COUPON.sensors[1], sensitivity=sensitivity)
+        live = finished(run := on_day(tmp_path, day, replace(COUPON, sensors=sensors, level=0.5))).result
+    began = 6 * sensitivities.index(200.0)
+    for result in (live, analyze(run.path)):
+        (clipping,) = (event for event in result.events if event.kind == "clipping")
+        assert began <= clipping.time < clipping.time + clipping.duration <= began + 6.001
+        assert "±25" in clipping.message
+
+
+@pytest.mark.parametrize("wrong_day", [1, 2])
+def test_a_sensitivity_that_was_wrong_on_one_day_is_corrected_for_that_day(tmp_path, quick_chassis, wrong_day):
+    scenario = replace(COUPON, level=0.5)
+    right = parse_setup(scenario.setup_text())
+    for name, texts in (
+        ("right", {}),
+        ("typo", {wrong_day: right.text.replace("sensitivity = 10.0", "sensitivity = 9")}),
+    ):
+        (tmp_path / name).mkdir()
+        for day in (1, 2):
+            finished(on_day(tmp_path / name, day, scenario, texts.get(day)))
+    assert "recorded_sensitivity = 9" in analyze(tmp_path / "typo/2.h5", right).events[0].message
+    corrected = analyze(tmp_path / "typo/2.h5", right.with_corrected_sensitivity("tip", 9.0, 10.0))
+    truth = analyze(tmp_path / "right/2.h5")
+    assert corrected.hotspots["notch"].best.damage == pytest.approx(truth.hotspots["notch"].best.damage, rel=1e-3)
+    assert ([event.kind for event in corrected.events], truth.events) == (["sensitivity_corrected"], ())
+
+
+def test_a_changed_scale_is_reported_as_it_applies_to_the_earlier_parts(tmp_path, quick_chassis):
+    finished(on_day(tmp_path, 1, STEADY))
+    run = on_day(tmp_path, 2, STEADY, SETUP.text.replace("[channels.tip]", "[channels.tip]\nscale = -1"))
+    for result in (finished(run).result, analyze(run.path)):
+        assert [event.time for event in result.events if "`scale` of 'tip'" in event.message] == [6]
+
+
+def test_a_specimen_may_be_renamed_between_parts_but_not_replaced(tmp_path, quick_chassis):
+    table = on_one_table(replace(COUPON, level=0.5), {"a": (1.0, 1.0), "b": (1.1, 1.0)})
+
+    def named(name, serial):
+        return table.setup_text().replace("[specimens.a]", f'[specimens.{name}]\nserial = "{serial}"')
+
+    finished(first := on_day(tmp_path, 1, table, named("a", 17)))
+    first.mark("failure_marked", "a")
+    refused = finished(on_day(tmp_path, 2, table, named("left", 18)))
+    assert refused.state is State.REFUSED and "`serial`" in refused.message
+    run = on_day(tmp_path, 2, table, named("left", 17))
+    for result in (finished(run).result, analyze(run.path)):
+        assert (result.failure.specimen, result.failure.time) == ("left", 6)
 
 
 def test_a_killed_runs_tasks_are_cleared_but_not_a_living_ones(tmp_path, wired_server, monkeypatch):
