@@ -57,8 +57,8 @@ class Timeline:
         parts = []
         for each in self.segments:
             settled = min(each.settled, each.end) if each.kind == "level" else each.start
-            parts += [replace(each, kind="ramp", end=settled)] * (settled > each.start)
-            parts += [replace(each, start=settled)] * (settled < each.end or settled == each.start)
+            parts += [replace(each, kind="ramp", end=settled)] if settled > each.start else []
+            parts += [replace(each, start=settled)] if settled < each.end or settled == each.start else []
         return parts
 
     @cached_property
