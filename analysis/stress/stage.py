@@ -18,13 +18,15 @@ class MeasuredModel:
     """Keeps the stress filters tuned to the modes as measured, and reconstructs unusable response samples.
 
     Until the modes have been measured, samples are delayed by `look_ahead` seconds, so that even the first vibration is
-    counted with measured values. `window` is the number of samples that the signal checks test at a time.
+    counted with measured values. Stress from the base is always delayed, so that each shock or sweep is counted with
+    the values that it measured itself. `window` is the number of samples that the signal checks test at a time.
     """
 
     def __init__(self, model: Model, layout: Layout, rate: float, look_ahead: float, window: int) -> None:
         self._routes = [route for route in layout.routes if isinstance(route, ModalRoute)]
         self._rate, self._window, self._look_ahead = rate, window, round(look_ahead * rate) * bool(self._routes)
         self._unmeasured = {probe.mode.name for probe in layout.probes}
+        self._always_waits = any(hotspot.stress and hotspot.input == "base" for hotspot in model.hotspots)
         self._waits_until = math.inf  # The sample index from which samples are no longer delayed.
         self._held: deque[Checked] = deque()
         self._estimates: deque[tuple[int, ModeEstimate]] = deque()  # Each with the index of its first sample.
@@ -40,7 +42,8 @@ class MeasuredModel:
             index = math.ceil(estimate.time * self._rate)
             if index <= self._waits_until:
                 self._unmeasured.discard(estimate.mode.name)
-                self._waits_until = min(self._waits_until, index + self._look_ahead * bool(self._unmeasured))
+                if not self._always_waits:
+                    self._waits_until = min(self._waits_until, index + self._look_ahead * bool(self._unmeasured))
                 index -= self._look_ahead
             self._estimates.append((index, estimate))
             self.stand_in.learn(index, estimate.mode)

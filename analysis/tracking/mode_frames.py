@@ -21,14 +21,14 @@ _NYQUIST = 0.48  # The highest usable frequency, as a share of the sample rate.
 _SAMPLES_PER_CYCLE = 4.2  # Samples per cycle of the mode, after decimation.
 _TAPS, _BETA = 6, 11.0  # A Kaiser window over six decimated samples lets under 1e-4 alias into the spectra.
 _BATCH = 24  # Frames that are computed together for speed.
-_END, _END_ENERGY = 0.15, 0.9  # Vibration begins late if this last fraction of a frame has this share of its energy.
+_END, _END_ENERGY = 0.15, 0.9  # Vibration is at a frame's edge if this fraction of the frame has this share of it.
 
 
 class ModeFrame(NamedTuple):
     """One frame's unwindowed amplitude spectra of the `base` and `modal` accelerations in m/s², centred on `time`.
 
     `cubic` is the spectrum of a cubic spring's term, near the mode. `base_rms` covers all frequencies. With
-    `begins_late`, a shock or the shaking begins just before the frame's end, too late to show the mode's decay.
+    `is_at_edge`, nearly all of the base's vibration is at one end of the frame, where the window hides it from a fit.
     """
 
     time: float
@@ -36,7 +36,7 @@ class ModeFrame(NamedTuple):
     modal: np.ndarray
     cubic: np.ndarray
     base_rms: float
-    begins_late: bool
+    is_at_edge: bool
 
 
 @brief_kernel
@@ -126,9 +126,13 @@ class ModeFrames:
         motion = np.fft.ifft(modals[:, self.searched] * (length / squares), length)
         cubics = np.fft.fft(motion * motion * motion.conj(), norm="forward")[:, : len(squares)] * squares
         scale = abs(self._mix.item(0))
+        energy = np.square(signals[:, 0] - signals[:, 0].mean(axis=1, keepdims=True))
+        ends = np.maximum(energy[:, :end].sum(axis=1), energy[:, -end:].sum(axis=1))
+        at_edge = (ends > _END_ENERGY * energy.sum(axis=1)).tolist()
         for i, index in enumerate(indices):
-            is_late = _END * variance(signals[i, 0, -end:]) > _END_ENERGY * variance(signals[i, 0])
-            self._queue[index] = ModeFrame(self.time(index), bases[i], modals[i], cubics[i], levels[i] * scale, is_late)
+            self._queue[index] = ModeFrame(
+                self.time(index), bases[i], modals[i], cubics[i], levels[i] * scale, at_edge[i]
+            )
 
 
 def _close_modes(mode: Mode, neighbours: list[Mode]) -> list[Mode]:

@@ -44,7 +44,7 @@ _SURE_GAIN, _ROUGH_GAIN = 0.05, 0.25  # The largest relative gain errors: to mea
 # A fit is refused if its misfit exceeds the tracked mode's by this factor, plus the misfit of this gain error.
 _WORSE, _NEGLIGIBLE = 2.0, 0.02
 _EXPLAINED = 0.1  # The tracked mode explains a frame if its misfit is no more than this gain error would cause.
-_LEAST_GAIN = 0.2  # A fit with under this share of the known gain is not of this mode.
+LEAST_GAIN = 0.2  #: A fit with under this share of the known gain is not of this mode.
 _LEAST_ROUGH_GAIN = 0.5  # The same share for a fit whose own gain is uncertain, and so is weaker evidence.
 _NEGATIVE_ERRORS = 3  # Standard errors by which noise may push a light damping below zero.
 _FEWEST_LINES = 12  # The fewest searched spectral lines per mode with which a frame can measure the gain.
@@ -197,7 +197,7 @@ class FrameEstimator:
             return None
         # A ring-down, or the flank of a mode outside the excited band, is fitted as a mode with a small gain.
         is_sure = found.gain_error < _SURE_GAIN * abs(found.gain)
-        least_share = _LEAST_GAIN * (self._gain.size.weight >= ESTABLISHED) if is_sure else _LEAST_ROUGH_GAIN
+        least_share = LEAST_GAIN * (self._gain.size.weight >= ESTABLISHED) if is_sure else _LEAST_ROUGH_GAIN
         if abs(found.gain) < known * least_share:
             return None
         size, damping, sign = abs(found.pole), found.pole.imag / abs(found.pole), math.copysign(1, found.gain.real)

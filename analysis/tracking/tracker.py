@@ -19,6 +19,7 @@ from .mode_frames import ModeFrame, ModeFrames
 from .passes import Pass, PassFinder
 from .presence import AT_THE_MODE, JUMP, Presence
 from .readings import LOUD, FrameEstimate, FrameEstimator, Reading, apart
+from .response_fit import ResponseFit
 from .temperatures import Temperatures
 
 _FREQUENCY_ERROR = 1e-3  # The frequency is averaged over only as many frames as bring its error to this fraction.
@@ -61,6 +62,9 @@ class ModeTracker:
         self.hop = self._frames.hop  #: Seconds between frames.
         short = [ModeFrames(model, probe, columns, rate, _SHORT_LINES)] if 2 * self.hop > _LONG_FRAME else []
         self._estimators = [FrameEstimator(model, self.mode, each, self._gain) for each in (self._frames, *short)]
+        is_alone = not (self._frames.close or probe.near_node)  # Whether the response near the mode is its own.
+        is_fitted = self._drives_base_route and is_alone
+        self._response = ResponseFit(self._frames.ratio, self.mode.frequency) if is_fitted else None
         self._patience = max(_UNTRACKED_AFTER, 2.5 * self.hop)  # Seconds with no fit that are tolerated: two frames.
         self.events: list[Event] = []
         self.base_spikes: deque[tuple[float, float]] = deque()  #: Each spike's time, and the integral of its square.
@@ -104,9 +108,13 @@ class ModeTracker:
         while (stride := self._stride()) <= len(frames):
             self._catch_up(end := frames.time(stride - 1) + self.hop)
             self.presence.now = known_at = end + 0.1 * self.hop
-            if found := self._advance(stride):
-                sums += found
-                estimates.append(self._mode_estimate(known_at))
+            found = self._advance(stride)
+            sums += found
+            if found or self._response:
+                estimate = self._mode_estimate(known_at)
+                fitted = self._response and self._response.corrected(estimate.mode, self._gain.uncertainty)
+                if fitted or self._frequency.weight:
+                    estimates.append(replace(estimate, mode=fitted or estimate.mode))
             frames.remove(stride)
         self._take_short_frames(math.inf)
         if sums:
@@ -196,12 +204,19 @@ class ModeTracker:
         frame = estimator.frames.frame(index, stride)
         while self.clipped and self.clipped[0][1] < self._frames.time(0) - self.hop:
             self.clipped.popleft()
-        self._gain.is_held = frame.begins_late or any(start < frame.time + self.hop for start, _ in self.clipped)
+        self._gain.is_held = frame.is_at_edge or self._is_clipped(frame)
         return frame, estimator.estimate(frame, self._frequency.value, self._damping.value, self.presence.is_found)
+
+    def _is_clipped(self, frame: ModeFrame) -> bool:
+        return any(start < frame.time + self.hop for start, _ in self.clipped)
 
     def _take(self, frame: ModeFrame, seen: FrameEstimate | None) -> bool:
         """Update the tracked mode from one FFT frame, and return whether the frame gave a new natural frequency."""
         time, presence, uncertainty, before = frame.time, self.presence, self._gain.uncertainty, self._last
+        if self._response and (presence.lost_at is not None or self._is_clipped(frame)):
+            self._response.clear()
+        elif self._response and not frame.is_at_edge:
+            self._response.add(frame, self._frequency.value, self._damping.value)
         if presence.lost_at is not None:
             self._last = None
             presence.await_return(seen, self._limits.frequency_drop or DEFAULT_LIMIT)
@@ -220,7 +235,7 @@ class ModeTracker:
         # Away from the resonance, a sweep's fit depends more on the assumed gain than on the mode, so it is not used.
         drive, last_drive = seen and seen.drive, before and before.drive
         is_still = not drive or bool(last_drive and apart(drive, last_drive) < 2 * _SAME_DRIVE)
-        if reading := reading if reading and (is_still or reading.is_resonant) and not frame.begins_late else None:
+        if reading := reading if reading and (is_still or reading.is_resonant) and not frame.is_at_edge else None:
             self._add_reading(reading)
         if crossing := swept if swept and swept.missed_by is None else None:
             self._add_pass(crossing)

@@ -82,6 +82,39 @@ def test_two_sines_or_the_start_of_a_sweep_do_not_spoil_a_right_model(seed):
     assert result_of(samples, modes, source="base").hotspots["h"].best.damage == pytest.approx(true, rel=0.1)
 
 
+@pytest.mark.parametrize("damping", [0.006, 0.04])
+@pytest.mark.parametrize("error", [0.8, 1.25])
+@pytest.mark.parametrize("played", ["sine", "narrow band", "tone burst", "fast sweep"])
+def test_stress_from_the_base_is_right_with_frequency_damping_and_participation_all_mistyped(played, error, damping):
+    gate = np.clip(np.minimum(TIME - 3.2, 9 - TIME) / 0.05, 0, 1)
+    base = {
+        "sine": 30 * gate * np.sin(2 * np.pi * 120 * (1 + 1.5 * damping) * TIME),
+        "narrow band": 10 * gate * np.fft.irfft(np.fft.rfft(noise()) * (np.abs(FREQUENCY - 122) < 2)),
+        "tone burst": 30 * np.exp(-(((TIME - 4.3) / 0.1) ** 2)) * np.sin(2 * np.pi * 124 * TIME),
+        "fast sweep": 30 * gate * np.sin(2 * np.pi * np.cumsum(np.interp(TIME, [3, 9], [60, 200])) / RATE),
+    }[played]
+    samples, true = shaken(base, (replace(MODE, damping=damping),))
+    typed = replace(MODE, frequency=123.0, damping=damping * error**3, participation=MODE.participation / error)
+    result = result_of(samples[: 12 * RATE], (typed,), source="base")
+    assert result.hotspots["h"].best.damage == pytest.approx(true, rel=0.1)
+
+
+def test_a_long_double_pulse_at_the_start_of_a_frame_does_not_spoil_a_right_model():
+    modes = (replace(MODE, frequency=48.0, damping=0.004),)
+    for time in np.arange(2.0, 2.2, 0.004):
+        pulses = sum(peak * np.exp(-(((TIME - time - lag) / 0.02) ** 2)) for peak, lag in ((230, 0.0), (290, 0.027)))
+        samples, true = shaken(pulses, modes, sensor_noise=0.0)
+        result = result_of(samples[: 7 * RATE], modes, source="base")
+        assert result.hotspots["h"].best.damage == pytest.approx(true, rel=0.1), time
+
+
+@pytest.mark.parametrize("source", ["response", "base"])
+def test_a_mode_may_be_given_in_numpy_floats(source):
+    samples, true = shaken(noise())
+    mode = Mode("m", *np.array([MODE.frequency, MODE.damping, MODE.participation]), MODE.shape)
+    assert_right(result_of(samples, (mode,), source=source), true)
+
+
 def test_the_silence_between_noise_free_shocks_is_no_dead_sensor():
     modes = (replace(MODE, damping=0.05),)
     shocks = sum(300 * np.exp(-(((TIME - time) / 0.003) ** 2)) for time in (2.3, 3.2, 7.1, 20.2))
