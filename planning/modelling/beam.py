@@ -85,12 +85,14 @@ def setup_from_beam(
 ) -> tuple[str, list[str]]:
     """Return the text of a setup for a cantilever beam, and notes for the user.
 
-    `sensor` names the response channel. Frequencies and damping ratios from the file `measured` take priority.
+    `sensor` names the response channel: by default "tip", or else the setup's first. Frequencies and damping ratios
+    from the file `measured` take priority.
     """
     if beam.damping is None and not measured:
         raise ValueError("Beam theory has no damping. Give a damping ratio (0.02 for 2 %), or a recording of the beam.")
     channels = parse_document(onto or "").get("channels", {})
-    sensor = sensor or str(next((name for name, each in channels.items() if each.get("role") == "response"), "tip"))
+    responses = [str(name) for name, each in channels.items() if each.get("role") == "response"]
+    sensor = sensor or ("tip" if "tip" in responses or not responses else responses[0])
     measurement = Measurement(measured, onto, [sensor]) if measured else None
     document = measurement.document if measurement else with_channels(onto, [sensor])
     found = list(_bending_modes(beam, sensor))
@@ -103,15 +105,17 @@ def setup_from_beam(
     if measurement:
         modes, differences = measurement.update(modes, beam.damping is not None)
         notes += differences
-    keys = {"concentration": beam.notch_factor} if beam.notch_factor != 1 else {}
+    keys = {"concentration": beam.notch_factor} if "notch_factor" in beam.model_fields_set else {}
     place = NewHotspot(f"the surface, {beam.notch_at:g} mm from the clamp", stresses, keys)
     if beam.length < _SLENDER * beam.thickness or beam.length < _NARROW * beam.width:
         notes.append(
             "The beam is too thick or wide for beam theory, which may be several percent off. Prefer an FE model."
         )
+    if responses[1:]:
+        notes.append(f"The beam's sensor is '{sensor}', {beam.sensor_at or beam.length:g} mm from the clamp.")
     size = f"{beam.length:g} × {beam.width:g} × {beam.thickness:g} mm"
     origin = f"beam theory: a cantilever of {size}" + f" with {beam.tip_mass:g} g at its tip" * bool(beam.tip_mass)
-    places, lost = with_earlier_keys({"notch": place}, onto)
+    places, lost = with_earlier_keys({"notch": place}, measurement.onto if measurement else onto)
     return setup_of(document, origin, modes, places, [*notes, *lost])
 
 

@@ -74,7 +74,7 @@ def setup_from_fe(
         for name, row in chosen.items()
     }
     origin = f"{result.path.name}, shaken along {axis}, in {units}"
-    places, lost = with_earlier_keys(places, onto)
+    places, lost = with_earlier_keys(places, measurement.onto if measurement else onto)
     return setup_of(document, origin, modes, places, [*notes, *lost])
 
 

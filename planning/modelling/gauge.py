@@ -49,14 +49,15 @@ def setup_from_gauge(path: Path, gauges: Sequence[str] = (), *, onto: str | None
         at_gauge = [name for name, table in before.items() if gauge in (table.get("gauge"), table.get("channel"))]
         name = at_gauge[0] if at_gauge else f"at_{gauge}"
         places[name], found = _fit_gauge(measurement, modes, gauge)
-        kept = {key: value for key, value in before.get(name, {}).items() if key == "concentration"}
-        places[name] = replace(places[name], keys={**places[name].keys, **kept})
+        if before.get(name, {}).get("concentration", 1) != 1:  # A gauge beside a notch cannot check the notch's stress.
+            places[name] = replace(places[name], keys={})
         notes += found
     places, _ = with_earlier_keys(places, measurement.onto)
     if left := [name for name in before if name not in places]:
         notes.append(f"These hotspots of the setup are not copied to the new setup: {', '.join(left)}.")
     notes.append(
-        "The hotspot's stress is the stress at the gauge. For a notch nearby, set a stress concentration factor."
+        "The fitted stress is the stress at the gauge. For a notch nearby, set the hotspot's `concentration`, and "
+        "remove its `gauge`, which must read the hotspot's own stress."
     )
     return setup_of(measurement.document, f"the gauge run {path.name}", modes, places, notes)
 

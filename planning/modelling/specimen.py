@@ -23,7 +23,7 @@ _RESIDUAL_FREQUENCY = 20000.0  # The residual mode's least frequency in Hz: far 
 _RESIDUAL_DAMPING = 0.5  # A damping ratio high enough that the residual mode has no resonance peak.
 _CLOSE = 0.15  # Modes within this fraction in frequency are hard to separate without a sensor for each.
 _ROUNDING = 1e-7  # A component under this fraction of a vector's largest is the solver's rounding.
-_STRENGTH_KEYS = ("static_mean", "sn_curve", "criterion")  # A hotspot's keys that no stress model can supply.
+_KEPT_KEYS = ("concentration", "static_mean", "sn_curve", "criterion", "gauge")  # These outlast a hotspot's stress.
 
 _ACQUISITION = """\
 [acquisition]
@@ -100,14 +100,19 @@ def with_channels(onto: str | None, sensors: Iterable[str]) -> Any:
 def with_earlier_keys(hotspots: Mapping[str, NewHotspot], onto: str | None) -> tuple[dict[str, NewHotspot], list[str]]:
     """Copy settings to each new hotspot from the hotspot of the same name in the existing setup text `onto`.
 
-    The settings are the static mean stress, the S-N curve and the multiaxial criterion. Also returns a note for each
-    existing hotspot whose settings are lost, because no new hotspot has its name.
+    A setting that the new hotspot already has is not replaced. Also returns notes on each copied stress concentration
+    factor, and on each existing hotspot whose settings are lost, because no new hotspot has its name.
     """
     places, notes = dict(hotspots), []
     for name, table in parse_document(onto or "").unwrap().get("hotspots", {}).items():
-        kept = {key: table[key] for key in _STRENGTH_KEYS if key in table}
+        kept = {key: table[key] for key in _KEPT_KEYS if key in table}
         if name in places:
-            places[name] = replace(places[name], keys={**places[name].keys, **kept})
+            if kept.get("concentration", 1) != 1 and "concentration" not in places[name].keys:
+                notes.append(
+                    f"Hotspot '{name}' keeps its `concentration` of {kept['concentration']}. Remove that factor if the "
+                    "new stress already includes the notch."
+                )
+            places[name] = replace(places[name], keys={**kept, **places[name].keys})
         elif kept:
             keys = ", ".join(f"`{key}`" for key in kept)
             notes.append(

@@ -176,13 +176,27 @@ def test_units_must_agree_with_the_headings(tmp_path):
 
 
 def test_a_hotspot_keeps_its_strength_when_its_stress_is_modelled_again(coupon):
-    own = 'static_mean = 120\ncriterion = "normal"\n[hotspots.notch.sn_curve]\npoints = [[1e4, 400], [1e7, 90]]\n'
+    own = 'concentration = 2.5\nstatic_mean = 120\ncriterion = "normal"\n'
+    own += '[hotspots.notch.sn_curve]\npoints = [[1e4, 400], [1e7, 90]]\n'
     onto = f'[hotspots.old]\nstatic_mean = 5\n[hotspots.notch]\nstress = {{ a = 1 }}\n{own}stress = "range"\n'
     beam = Beam(length=200, width=20, thickness=4, material="steel", damping=0.02)
     for text, notes in setup_from_beam(beam, onto=onto), from_fe(coupon, hotspots={"notch": 264}, onto=onto):
         before, after = (tomllib.loads(each)["hotspots"]["notch"] for each in (onto, text))
         assert after == before | {"stress": after["stress"]} and "mode_1" in after["stress"]
         assert any("'old'" in note and "static_mean" in note for note in notes)
+
+
+@pytest.mark.parametrize("factor", [1.0, 1.8])
+def test_a_given_notch_factor_replaces_the_setups(factor):
+    beam = Beam(length=200, width=20, thickness=4, material="steel", damping=0.02, notch_factor=factor)
+    text, _ = setup_from_beam(beam, onto="[hotspots.notch]\nconcentration = 2.5\n")
+    assert tomllib.loads(text)["hotspots"]["notch"]["concentration"] == factor
+
+
+def test_a_beams_sensor_is_the_channel_named_tip():
+    beam = Beam(length=200, width=20, thickness=4, material="steel", damping=0.02)
+    onto = 'channels = { base.role = "base", middle.role = "response", tip.role = "response" }\n'
+    assert tomllib.loads(setup_from_beam(beam, onto=onto)[0])["modes"]["mode_1"]["shape"] == {"tip": 1.0}
 
 
 def test_a_kept_reference_file_is_found_beside_its_setup(tmp_path):

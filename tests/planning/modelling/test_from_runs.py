@@ -126,3 +126,13 @@ def test_a_refusal_names_an_accelerometer_that_is_upside_down(tmp_path):
     upside_down = CHANNELS.replace('role = "response"', 'scale = -1\nrole = "response"')
     with pytest.raises(ValueError, match="upside down"):
         setup_from_gauge(run, onto=upside_down)
+
+
+def test_a_hotspot_keeps_the_settings_in_the_recordings_own_setup(tmp_path, monkeypatch):
+    text = CHANNELS + '[hotspots.notch]\nchannel = "gauge"\nconcentration = 2.5\nstatic_mean = 80\n'
+    monkeypatch.setattr(Scenario, "setup_text", lambda *_, **__: text)
+    run, beam = recorded(tmp_path), Beam(length=160, width=20, thickness=4, material="steel")
+    from_fe = setup_from_fe(read_modal_result(COUPON), {"tip": 264}, "z", "mm,MPa", None, {"notch": 96}, measured=run)
+    for written, _ in (from_fe, setup_from_beam(beam, measured=run), setup_from_gauge(run)):
+        hotspot = tomllib.loads(written)["hotspots"]["notch"]
+        assert hotspot == {"concentration": 2.5, "static_mean": 80, "stress": hotspot["stress"]}
