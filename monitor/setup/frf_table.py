@@ -31,9 +31,10 @@ def _read(path: Path, decimal: str | None, frf_unit: str | None) -> Rows:
         values = stress(real) + 1j * stress(imaginary)
     elif size and phase:
         unit = f"{table.units[phase] or ''} {table.names[phase]}".lower()
-        if not re.search("deg|°|rad", unit):
+        in_degrees = re.search("deg|°|(?<![a-z])grad(?![a-z])", unit)  # "Grad" is German for degrees.
+        if not (in_degrees or re.search("rad(?!ial|ius)", unit)):
             raise ValueError(f"{path}: the phase has no unit; name its column 'phase [deg]' or 'phase [rad]'")
-        values = stress(size) * np.exp(1j * table.numbers(phase) * (1 if "rad" in unit else np.pi / 180))
+        values = stress(size) * np.exp(1j * table.numbers(phase) * (np.pi / 180 if in_degrees else 1))
     else:
         raise ValueError(
             f"{path}: its columns are {', '.join(table.names)}; a stress FRF has frequency first, then one pair of "

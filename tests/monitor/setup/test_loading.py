@@ -30,6 +30,15 @@ def test_an_frf_is_brought_to_its_unit(tmp_path, header, hertz, stress):
     assert rows[0] == pytest.approx((hertz, 2 * stress, 3 * stress))
 
 
+@pytest.mark.parametrize(
+    ("heading", "right_angle"), [("Phase [Grad]", 90), ("Radial stress phase [deg]", 90), ("phase_radians", np.pi / 2)]
+)
+def test_an_frfs_phase_is_read_in_its_unit(tmp_path, heading, right_angle):
+    rows = "".join(f"\n{f},2,{right_angle}" for f in range(1, 5))
+    (tmp_path / "frf.csv").write_text(f"f,amplitude,{heading}{rows}", encoding="utf-8")
+    assert parse_setup(FRF, folder=tmp_path).tables.hotspots["h"].frf[0] == pytest.approx((1, 0, 2), abs=1e-9)
+
+
 @pytest.mark.parametrize("header", ["order,real,imag", "f,magnitude (dB),phase (deg)", "f,real (MPa/N),imag (MPa/N)"])
 def test_an_frf_in_another_unit_is_refused(tmp_path, header):
     (tmp_path / "frf.csv").write_text(header + "".join(f"\n{f},2,3" for f in range(1, 5)), encoding="utf-8")
