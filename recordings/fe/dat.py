@@ -2,7 +2,8 @@
 
 For C3D8I elements, version 2.20 counts the internal degrees of freedom as base motion, and prints three times the true
 factors. S4 shells and B31 beams consist of these elements. Factors computed from the reaction forces lack this error,
-but are wrong with inclined supports. So they are used only if the difference between the two sets fits the error.
+but are wrong with inclined supports. So they are used only if the model has no such support, or if the difference
+between the two sets fits the error. With point masses or other elements, the error differs from mode to mode.
 """
 
 import re
@@ -51,11 +52,12 @@ def trusted_participation(
     displacements: list[np.ndarray],
     linear_bricks: bool,
     notes: list[str],
+    inertial: bool = False,
 ) -> np.ndarray:
     """Return the modal participation factors to use for a CalculiX result.
 
     These are the factors from the .dat file (`printed`). If those are missing or wrong, the factors computed from the
-    reaction forces (`balanced`) are used.
+    reaction forces (`balanced`) are used. `inertial` says that those forces show no inclined support.
     """
     if printed is None:
         return balanced
@@ -65,7 +67,7 @@ def trusted_participation(
     if np.abs(printed - balanced).max() < _AGREE * largest:
         return printed
     significant = np.abs(printed) > _SIGNIFICANT * largest
-    if _fits_c3d8i_error(balanced[significant] / printed[significant]):
+    if inertial or _fits_c3d8i_error(balanced[significant] / printed[significant]):
         notes.append(f"{_FAULT}. The factors from the reaction forces differ, and are used instead.")
         return balanced
     if np.isfinite(balanced).any():

@@ -36,6 +36,9 @@ _WIDTHS = {b"DISP": 3, b"STRESS": 6, b"FORC": 3}
 _SHORT, _BINARY, _BINARY_DOUBLE = 0, 2, 3
 _STATIC = b" 0"  # The type of analysis in a result's header.
 _HELD_SHARE = 0.1  # If the supports carry a smaller fraction of all nodal forces, the forces are not reactions.
+_ACROSS_SHARE = (
+    0.05  # Net force across the nodes' motion / all forces: under 0.03 for inertia, 0.3 on a sloping roller.
+)
 _BATCH = 2**16  # lines parsed at a time
 # Some Windows builds write three digits of exponent, which shifts the fixed columns.
 _LONG_NUMBER = re.compile(rb"-?\d\.\d+E[-+]\d{3}")
@@ -47,6 +50,7 @@ class _Mode:
     mass: float
     fields: dict[bytes, np.ndarray] = field(default_factory=dict)
     reaction: np.ndarray = field(default_factory=lambda: np.full(3, np.nan))
+    is_inertial: bool = False  #: Whether `reaction` is known to balance inertia alone, with no inclined support.
 
 
 def recognises(head: bytes) -> bool:
@@ -67,7 +71,8 @@ def load(path: Path) -> ModalResult:
     notes += _check_shell_output(path, reader.cells, displacements)
     balanced = from_reactions(np.array([mode.reaction for mode in modes.values()]), frequencies, masses)
     printed = printed_participation(path.with_suffix(".dat"), list(modes), frequencies, notes)
-    participation = trusted_participation(printed, balanced, displacements, reader.has_linear_bricks, notes)
+    inertial = all(mode.is_inertial for mode in modes.values())
+    participation = trusted_participation(printed, balanced, displacements, reader.has_linear_bricks, notes, inertial)
     found = reader.nodes, reader.positions, list(modes), frequencies, displacements, stresses, participation
     static = tuple((case[b"DISP"], case[b"STRESS"]) for case in reader.static.values() if len(case) == 2)
     return ModalResult(path, *found, reader.cells, notes=tuple(notes), static_cases=static)
@@ -152,7 +157,8 @@ class _Reader:
             is_held = motion <= AT_REST * motion.max()
             on_springs = np.abs(whole.sum(axis=0, dtype=float)).sum()
             if np.abs(whole[is_held]).sum() + on_springs > _HELD_SHARE * np.abs(whole).sum():
-                mode.reaction = -np.where(is_held, 0, whole).sum(axis=0, dtype=float)
+                moving = np.where(is_held, 0, whole).astype(float)
+                mode.reaction, mode.is_inertial = -moving.sum(axis=0), _is_inertia(moving, mode.fields[b"DISP"])
 
     def _field(self, count: int, width: int, form: int) -> np.ndarray:
         nodes, values = self._rows(count, width, form)
@@ -212,6 +218,13 @@ class _Reader:
 
     def _cut_short(self) -> FileError:
         return FileError(f"{self._path} is cut short. Let the solver finish, and copy the whole file.")
+
+
+def _is_inertia(forces: np.ndarray, motion: np.ndarray) -> bool:
+    """Return whether nodal forces act along the nodes' motion, as inertia does. An inclined support acts across it."""
+    direction = motion / np.linalg.norm(motion, axis=1, keepdims=True).clip(min=np.finfo(np.float32).tiny)
+    across = forces - direction * (forces * direction).sum(axis=1, keepdims=True)
+    return bool(np.linalg.norm(across.sum(axis=0)) < _ACROSS_SHARE * np.linalg.norm(forces, axis=1).sum())
 
 
 def _numbers(cells: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ import pytest
 
 from shakerlife.recordings import FileError
 from shakerlife.recordings.fe import parse_units, read_modal_result
-from shakerlife.recordings.fe.dat import trusted_participation
+from shakerlife.recordings.fe.dat import printed_participation, trusted_participation
 from shakerlife.recordings.fe.mesh import outer_faces
 
 COUPON = Path(__file__).parents[3] / "examples" / "coupon" / "coupon.frd"
@@ -114,6 +114,35 @@ def test_tripled_factors_give_way_to_the_reactions_or_to_none(coupon):
         found = trusted_participation(printed, balanced, coupon.displacements, True, notes := [])
         np.testing.assert_equal(found, expected)
         assert note in notes[0] if note else not notes
+
+
+def solved_cantilever(folder, element, more):
+    """Solve a steel cantilever of 200 × 20 × 4 mm with CalculiX. `more` is added to the model's input."""
+    corners = [(0, 0), (20, 0), (20, 4), (0, 4)]
+    nodes = [f"{4 * i + j + 1},{5 * i},{y},{z}" for i in range(41) for j, (y, z) in enumerate(corners)]
+    bricks = [",".join(map(str, [i + 1, *range(4 * i + 1, 4 * i + 9)])) for i in range(40)]
+    steel = "*MATERIAL,NAME=S\n*ELASTIC\n210000,0\n*DENSITY\n7.85e-9\n*SOLID SECTION,ELSET=E,MATERIAL=S"
+    step = "*BOUNDARY\n1,1,3\n2,1,3\n3,1,3\n4,1,3\n*STEP\n*FREQUENCY\n4\n*NODE FILE\nU,RF\n*EL FILE\nS\n*END STEP\n"
+    lines = ["*NODE", *nodes, f"*ELEMENT,TYPE={element},ELSET=E", *bricks, steel, more, step]
+    saved(folder / "beam.inp", "\n".join(lines))
+    subprocess.run(["ccx", "beam"], cwd=folder, check=True, capture_output=True)
+    return read_modal_result(folder / "beam.frd")
+
+
+@pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed")
+def test_a_sensors_mass_on_c3d8i_bricks_has_the_participation_of_beam_theory(tmp_path):
+    masses = "*ELEMENT,TYPE=MASS,ELSET=M\n101,161\n102,162\n103,163\n104,164\n*MASS,ELSET=M\n12.5e-6"
+    found = solved_cantilever(tmp_path, "C3D8I", masses)
+    # Euler-Bernoulli theory gives participation × shape = 1.219 at a tip mass of 0.398 times the beam's mass.
+    assert found.participation[0, 2] * found.displacements[0][-1, 2] == pytest.approx(1.219, rel=0.005)
+
+
+@pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed")
+def test_an_inclined_support_keeps_the_printed_participation(tmp_path):
+    roller = "*NSET,NSET=T\n161,162\n*TRANSFORM,NSET=T\n1,0,1,0,1,0\n*BOUNDARY\nT,1,1"
+    found = solved_cantilever(tmp_path, "C3D8", roller)
+    printed = printed_participation(tmp_path / "beam.dat", found.modes, found.frequencies, [])
+    np.testing.assert_equal(found.participation, printed)
 
 
 def test_shells_with_the_stress_of_their_middle_are_refused(tmp_path):
