@@ -59,6 +59,7 @@ KINDS = {
     "implausible_stress": Kind("warning", "the modal stress is implausible, so its unit is probably wrong"),
     "implausible_curve": Kind("warning", "the S-N curve is stronger than any material, so its unit is probably wrong"),
     "gauge_mismatch": Kind("warning", "the strain gauge at this hotspot disagrees with the model"),
+    "frf_mismatch": Kind("warning", "the stress FRF's peak does not match the measured resonance"),
     "untracked": Kind(
         "warning", "the mode cannot be tracked now, so the model may no longer fit the specimen", base_route_only=True
     ),

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from .diagnostics.audit import StressAudit
+from .diagnostics.frf_match import frf_disagreement
 from .diagnostics.stage import Diagnostics, FrameBatch
 from .events import Event
 from .fatigue.sn_curves import SNCurve
@@ -102,6 +103,9 @@ class ModeGroup:
         for stage in (self.layout, self._audit, self.stress):
             warnings += stage.standing_warnings()
         warnings += self.diagnostics.standing_warnings(self.tracking.gain_ratios()) if self.diagnostics else []
+        for hotspot in self.model.hotspots:
+            if message := frf_disagreement(hotspot, modes.values()):
+                warnings.append(Event.of(self._rig.origin, "frf_mismatch", message, hotspot.name))
         # A fault after counting has stopped does not flag a life.
         until = math.inf if verdict.stopped is None else verdict.stopped
         raised = {(event.kind, event.channel) for event in (*events, *warnings) if event.time < until}

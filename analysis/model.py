@@ -147,6 +147,7 @@ class Hotspot:
     relative: bool = False  #: True if the S-N strength or the stress scale is unknown: only ratios are valid.
     criterion: Criterion = "von_mises"
     gauge: str | None = None  #: A strain gauge channel at this hotspot, with which the model is compared.
+    given_per_g: bool = False  #: Whether `stress` was converted from a stress per g, at the setup's frequencies.
 
     @property
     def corrected_curve(self) -> SNCurve:

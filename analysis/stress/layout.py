@@ -181,7 +181,8 @@ class Layout:
             neighbours = list(map(model.mode, mixes[mode.name].neighbours)) if mode in read else []
             bands[mode.name] = mode_bands(mode, rate, neighbours, self._fastest_beside(mode, hotspots))
         used = [mode for mode in model.modes if mode.name in wanted]
-        route = ModalRoute(columns, rate, factors[0], model.modes, bands, [mode.name for mode in used], mixes)
+        outputs = [mode.name for mode in used]
+        route = ModalRoute(columns, rate, factors[0], model.modes, bands, outputs, mixes, _given_per_g(hotspots))
         self._from_accelerometers(route, seen)
         for mode in seen:
             pair = np.array([factors * (np.arange(len(columns)) == 0), rows[mode.name]])
@@ -227,7 +228,8 @@ class Layout:
         if not modes or model.base is None:
             return
         bands = {mode.name: mode_bands(mode, self._rate, [], self._fastest_beside(mode, hotspots)) for mode in modes}
-        route = ModalRoute([model.base], self._rate, model.sensors[model.base].factor, model.modes, bands, [*bands], {})
+        factor = model.sensors[model.base].factor
+        route = ModalRoute([model.base], self._rate, factor, model.modes, bands, [*bands], {}, _given_per_g(hotspots))
         self._from_accelerometers(route, modes)
         self._combine(route, hotspots, modes, [each.counted for each in bands.values()])
 
@@ -299,6 +301,12 @@ class Layout:
             column = self._model.column(hotspot.gauge)
             self.routes.append(gauged := gauge_route(route, column, self._model.sensors[column].factor, bands, slowest))
             self._sources[id(hotspot)] = replace(self._sources[id(hotspot)], gauged=gauged)
+
+
+def _given_per_g(hotspots: list[Hotspot]) -> set[str]:
+    """Return the names of the modes whose stress was given per g at every one of the `hotspots` that they stress."""
+    per_metre = {name for hotspot in hotspots if not hotspot.given_per_g for name in hotspot.stress}
+    return {name for hotspot in hotspots for name in hotspot.stress} - per_metre
 
 
 def _guessed_modes(source: HotspotSource) -> list[str]:

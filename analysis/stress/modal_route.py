@@ -1,7 +1,7 @@
 """The filters from accelerometers to modal coordinates, which are retuned as the modes are measured."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -42,6 +42,9 @@ class ModalRoute(FilteredRoute):
     The first of its `columns` is the base. A mode in `mixes` is measured by the response sensors around its resonance,
     and modelled from the base below that. Other modes are modelled from the base alone. `bands` has the frequency bands
     of each output mode, and of any mode that is only tracked.
+
+    The stress of the modes `per_g` was given per g, and converted with the square of the setup's frequency. Their
+    outputs are rescaled to the first measured frequency, so that the given stress per g holds for the real specimen.
     """
 
     def __init__(
@@ -53,7 +56,10 @@ class ModalRoute(FilteredRoute):
         bands: Mapping[str, ModeBands],
         outputs: Sequence[str],
         mixes: Mapping[str, ResponseMix],
+        per_g: Collection[str] = (),
     ) -> None:
+        self._unscaled = set(per_g)
+        self._scales: dict[int, np.float32] = {}  # By the output's index.
         self._setup = {mode.name: mode for mode in modes}
         self.modes, self.delay = dict(self._setup), 0.0  #: The modes and delay (s) for which the filters are designed.
         self.outputs, self._bands, self._mixes, self._base_factor = outputs, bands, mixes, base_factor
@@ -77,11 +83,17 @@ class ModalRoute(FilteredRoute):
 
     def is_changed_by(self, estimate: ModeEstimate) -> bool:
         """Return whether retuning the stress filters to this new estimate of a mode would change their output."""
-        return estimate.mode.name in self._resonators or self._needs_design(estimate)
+        name = estimate.mode.name
+        return name in self._resonators or name in self._unscaled or self._needs_design(estimate)
 
     def retune(self, estimate: ModeEstimate) -> None:
         """Retune the stress filters to a mode's newly measured properties, such as its frequency and damping."""
         mode = self._as_used(estimate.mode)
+        if mode.name in self._unscaled:
+            self._unscaled.remove(mode.name)
+            ratio = mode.frequency / self._setup[mode.name].frequency
+            if abs(ratio - 1) > RETUNING:
+                self._scales[self.outputs.index(mode.name)] = np.float32(ratio**2)
         if self._needs_design(estimate):
             self.modes[mode.name], self.delay = mode, self._delay_from(estimate)
             self._design()
@@ -152,6 +164,8 @@ class ModalRoute(FilteredRoute):
                     outputs[output] -= (
                         np.float32(self._mixes[name].crosstalk[close]) * outputs[self.outputs.index(close)]
                     )
+            for output, scale in self._scales.items():
+                outputs[output] *= scale
         return outputs
 
 

@@ -66,6 +66,7 @@ def hotspots(setup: Setup) -> tuple[Hotspot, ...]:
             channel=table.channel,
             criterion=table.criterion,
             gauge=table.gauge,
+            given_per_g="stress_per_g" in table.model_fields_set,
             refine=table.refine,
             mode=table.mode,
             concentration=table.concentration,

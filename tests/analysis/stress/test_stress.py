@@ -139,6 +139,37 @@ def test_a_tabulated_frf_gives_the_true_stress(model_of, analysed, tmp_path, col
     assert hotspot.best.life == pytest.approx(60 / damage["notch"], rel=0.02)
 
 
+def hand_written(frequency, hotspot):
+    """Return the setup of STEADY's rig, with the mode at `frequency` and one hotspot."""
+    channels = STEADY.setup_text().partition("[modes")[0]
+    mode = f"[modes.m]\nfrequency = {frequency}\ndamping = 0.003\nparticipation = 1\nshape.tip = 1\n"
+    return f"{channels}{mode}[hotspots.notch]\n{hotspot}\n[sn_curve]{STEADY.setup_text().partition('[sn_curve]')[2]}"
+
+
+PER_G = 9.80665 * np.sqrt(22.6875e12) / (2 * np.pi * 775) ** 2  # MPa at STEADY's notch under a static 1 g
+
+
+@pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.parametrize("frequency", [680, 775, 850])
+def test_a_stress_per_g_holds_whatever_frequency_the_setup_guesses(model_of, analysed, route, frequency):
+    frames, damage = truth(STEADY, 20)
+    model = model_of(hand_written(frequency, f"stress_per_g.m = {PER_G}\ninput = '{route}'"))
+    assert_true(analysed(model, frames.samples).result(), frames, damage, rms=0.01, tolerance=0.05)
+
+
+@pytest.mark.parametrize(
+    ("frequency", "damping", "fits"),
+    [(775, 0.003, True), (775.8, 0.0035, True), (760, 0.003, False), (775, 0.01, False)],
+)
+def test_an_frf_that_misses_the_measured_resonance_is_flagged(model_of, analysed, frequency, damping, fits):
+    f = np.arange(100, 2000, 0.5)
+    per_g = PER_G / (1 - (f / frequency) ** 2 + 2j * damping * f / frequency)
+    hotspot = f"frf_unit = 'MPa/g'\nfrf = {np.c_[f, per_g.real, per_g.imag].tolist()}"
+    result = analysed(model_of(hand_written(775, hotspot)), truth(STEADY, 10)[0].samples).result()
+    assert [event.kind for event in result.events] == ([] if fits else ["frf_mismatch"])
+    assert bool(result.hotspots["notch"].estimates["rainflow"].caveats) != fits
+
+
 def test_strain_becomes_stress_by_the_modulus(model_of, analysed, gauge_setup):
     strain = {'"stress"\nunit = "MPa"': '"strain"\nunit = "µm/m"\nmodulus = 70000'}
     result = analysed(model_of(gauge_setup, strain), 1000 * np.sin(0.1 * np.arange(20_000))).result()
