@@ -39,11 +39,11 @@ class Bridge:
     @property
     def shunt_strain(self) -> float | None:
         """The reading that the shunt calibration should give, in the channel's unit, or None without a shunt."""
-        return self.resistance / (self.resistance + self.shunt) / self._gain / self.unit if self.shunt else None
+        return self.resistance / (self.resistance + self.shunt) / self.gain / self.unit if self.shunt else None
 
     def limit(self, ratio: float) -> float:
         """Return the largest strain (m/m) for which the bridge's output stays within ±`ratio` V/V."""
-        return 4 * ratio / self._gain / (1 + 2 * ratio)
+        return 4 * ratio / self.gain / (1 + 2 * ratio)
 
     def add_to(self, task: Any, source: str, ratio: float) -> Any:
         from nidaqmx.constants import StrainGageBridgeType
@@ -62,6 +62,7 @@ class Bridge:
         )
 
     @property
-    def _gain(self) -> float:
+    def gain(self) -> float:
+        """Four times the output in V/V per unit of strain."""
         _, along, across = _WIRINGS[self.wiring]
         return self.gauge_factor * (along + across * self.poisson)

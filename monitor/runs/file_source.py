@@ -10,6 +10,7 @@ import numpy as np
 
 from ...analysis.events import MARKS, Event
 from ...analysis.model import Sensor
+from ...daq.bridges import Bridge
 from ...recordings import Channel, FileError, SignalFile
 from ...recordings.alignment import align_channels
 from ...recordings.units import parse_unit
@@ -261,6 +262,8 @@ class FileSource:
     ) -> str | None:
         """Return a warning if a recording with the setup `part_setup` used a sensitivity other than the present one."""
         recorded = part_setup.tables.channels.get(found.name)
+        if recorded and channel.bridge:
+            return _changed_bridge(found.name, recorded, channel)
         if not (recorded and recorded.sensitivity and channel.sensitivity and parse_unit(found.unit)):
             return None
         was, now = recorded.sensitivity / to_setup.gain, channel.sensitivity
@@ -271,3 +274,20 @@ class FileSource:
             f"recorded samples. If the sensor was not replaced and {now:g} is right, add "
             f"`recorded_sensitivity = {was:g}` to the channel."
         )
+
+
+def _changed_bridge(name: str, recorded: ChannelSection, channel: ChannelSection) -> str | None:
+    """Return a warning if a strain was recorded with another gauge factor or wiring than the setup now gives."""
+    was, now = (
+        Bridge(each.bridge, each.gauge_factor, 0.0, **each.model_dump(include={"poisson"}, exclude_none=True))
+        if each.bridge and each.gauge_factor
+        else None
+        for each in (recorded, channel)
+    )
+    if not (was and now) or abs(channel.scale) != 1 or isclose(was.gain, now.gain, rel_tol=SAME_SENSITIVITY):
+        return None
+    return (
+        f"'{name}' was recorded with `bridge = \"{was.wiring}\"` and `gauge_factor = {was.gauge_factor:g}`; the "
+        "setup's values do not change recorded samples. If the gauge was not replaced and the setup is right, add "
+        f"`scale = {channel.scale * was.gain / now.gain:.4g}` to the channel."
+    )

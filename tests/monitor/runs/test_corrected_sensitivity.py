@@ -70,3 +70,21 @@ def test_a_test_is_continued_at_its_first_sensitivity_and_corrected_as_a_whole(t
 
     rms = shakerlife.demo(scenario, setup=first, record=day2, **going_on).hotspots["notch"].statistics.rms
     assert shakerlife.analyze(day2, corrected).hotspots["notch"].statistics.rms == pytest.approx(2 * rms, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("changes", "advice"),
+    [
+        ({}, None),
+        ({"gauge_factor": 1.6}, "scale = 1.25"),
+        ({"bridge": "quarter"}, "scale = 2"),
+        ({"bridge": "quarter", "scale": 2}, None),
+    ],
+)
+def test_a_gauge_factor_or_wiring_changed_after_the_test_is_reported(changes, advice, tmp_path):
+    gauge = {"role": "strain", "unit": "um/m", "modulus": 210000, "bridge": "half_bending", "gauge_factor": 2.0}
+    text, path = shakerlife.load_setup({"channels": {"gauge": gauge}}).text, tmp_path / "test.h5"
+    with Recorder(path, [Channel("gauge", "um/m")], RATE, text, "device") as recorder:
+        recorder.write(SINE[:, np.newaxis])
+    events = shakerlife.analyze(path, {"channels": {"gauge": gauge | changes}}).events
+    assert [f"`{advice}`" in event.message for event in events if event.kind == "file"] == [True] * bool(advice)

@@ -177,7 +177,7 @@ def test_units_must_agree_with_the_headings(tmp_path):
 
 def test_a_hotspot_keeps_its_strength_when_its_stress_is_modelled_again(coupon):
     own = 'concentration = 2.5\nstatic_mean = 120\ncriterion = "normal"\n'
-    own += '[hotspots.notch.sn_curve]\npoints = [[1e4, 400], [1e7, 90]]\n'
+    own += "[hotspots.notch.sn_curve]\npoints = [[1e4, 400], [1e7, 90]]\n"
     onto = f'[hotspots.old]\nstatic_mean = 5\n[hotspots.notch]\nstress = {{ a = 1 }}\n{own}stress = "range"\n'
     beam = Beam(length=200, width=20, thickness=4, material="steel", damping=0.02)
     for text, notes in setup_from_beam(beam, onto=onto), from_fe(coupon, hotspots={"notch": 264}, onto=onto):
