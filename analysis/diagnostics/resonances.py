@@ -65,6 +65,15 @@ def peaks_of(height: np.ndarray, lowest: float = LOWEST_RESONANCE) -> dict[int, 
     return peaks
 
 
+def local_scatter(level: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return a curve's median around each of its three or more points, and the standard deviation of its noise."""
+    from scipy.ndimage import median_filter
+
+    # For independent Gaussian errors, the median size of a second difference is 0.6745·√6 standard deviations.
+    scatter = median_filter(np.abs(np.diff(level, 2)), _SCATTER_POINTS) / (0.6745 * math.sqrt(6))
+    return median_filter(level, _SCATTER_POINTS), np.pad(scatter, 1, "edge")
+
+
 def half_power_resonances(
     frequency: np.ndarray, magnitude: np.ndarray, lowest: float, cut_off_too: bool = True
 ) -> list[Resonance]:
@@ -74,15 +83,12 @@ def half_power_resonances(
     parabola is fitted between the half-power points, or closer to the peak if another mode is near. With `cut_off_too`,
     incomplete peaks at the curve's ends are included. Each resonance's gain is a magnitude, with no sign.
     """
-    from scipy.ndimage import median_filter
     from scipy.signal import find_peaks
 
     if len(magnitude) < 3:
         return []
     level, found = np.log(magnitude), []
-    # For independent Gaussian errors, the median size of a second difference is 0.6745·√6 standard deviations.
-    scatter = median_filter(np.abs(np.diff(level, 2)), _SCATTER_POINTS) / (0.6745 * math.sqrt(6))
-    needed = np.clip(_CLEAR_OF_SCATTER * np.pad(scatter, 2, "edge"), *np.log(_PROMINENCE))
+    needed = np.clip(_CLEAR_OF_SCATTER * np.pad(local_scatter(level)[1], 1, "edge"), *np.log(_PROMINENCE))
     # With nothing beyond the ends, a peak that the end of the curve cuts off is found too.
     tops, about = find_peaks(np.pad(level, 1, constant_values=-np.inf), math.log(lowest), prominence=needed)
     for top, prominence in zip(tops - 1, about["prominences"], strict=True):
@@ -104,7 +110,7 @@ def half_power_resonances(
     return sorted(found, key=lambda each: each.frequency)
 
 
-def are_one_resonance(frequency: float, other: float, dampings: float) -> bool:
+def are_one_resonance(frequency: Any, other: float, dampings: Any) -> Any:
     """Return whether peaks at two frequencies overlap. `dampings` is the sum of their damping ratios."""
     return abs(frequency / other - 1) < _WANDER + _HALF_BANDWIDTHS * dampings
 

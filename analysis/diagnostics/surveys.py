@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from .identification import find_resonances
-from .resonances import Resonance, half_power_resonances
+from .resonances import Resonance, are_one_resonance, half_power_resonances, local_scatter
 
 LOWEST_PEAK = 2.0  #: The transmissibility from which a peak counts as a resonance, by the usual convention.
 _LONGEST = 2**21  # The longest FFT, in samples. A longer signal is folded to this length.
@@ -15,6 +15,11 @@ _LINE_WIDTH, _FEWEST_LINES = 0.002, 8  # A curve's point averages 0.2 % of its f
 _EXCITED = 1e-4  # A frequency counts as excited if the base has this fraction of its greatest power there.
 _COHERENT = 0.5  # Below this coherence the response does not follow the base.
 _NEIGHBOURS = 11  # A point is kept if most of this many points around it are coherent. A shorter curve is not used.
+_ERROR_POINTS = 5  # A point's standard error is the largest of this many points around it.
+_MOST_ERROR = 0.1  # Where a curve's relative standard error is above this, noise alone can make a peak of 3 dB.
+_HIGHEST_NOISE = 5.0  # The standard errors above its local median that noise can raise a point of a curve.
+_DRIVEN = 0.01  # A frequency is in the survey's range if the base has this share of its usual coherent power there.
+_MOST_UNEXPLAINED = 0.5  # The share of the response's power in that range that may be strong and yet incoherent.
 _TAPER = 0.02  # The share of a survey's time that is tapered. More would hide the ends of a sweep.
 _LEAST_DAMPING = 0.01  # A peak's height is searched for within at least this fraction of its frequency.
 _CANDIDATE = 0.75  # Peaks down to this fraction of `LOWEST_PEAK` are paired, as they may be higher in the other survey.
@@ -26,30 +31,44 @@ _DEEP_NOTCH = 4.0  # A notch this many times below 1, with no resonance, shows t
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """A resonance survey: the transmissibility's `magnitude` at each measured `frequency` (Hz), and its peaks."""
+    """A resonance survey: the transmissibility's `magnitude` at each measured `frequency` (Hz), and its peaks.
+
+    `error` is each magnitude's relative standard error. `uncertain` are those `resonances` that noise or distortion
+    could have caused. `is_noisy` is whether noise could hide a resonance in much of the excited range.
+    """
 
     frequency: np.ndarray
     magnitude: np.ndarray
+    error: np.ndarray
     resonances: tuple[Resonance, ...]
+    uncertain: tuple[Resonance, ...] = ()
+    is_noisy: bool = False
 
     @classmethod
-    def of_curve(cls, frequency: np.ndarray, magnitude: np.ndarray, cut_off_too: bool = True) -> "Survey":
+    def of_curve(cls, frequency: np.ndarray, magnitude: np.ndarray) -> "Survey":
         """Return a resonance survey from a transmissibility curve, such as a controller's. `frequency` is in Hz."""
         known = (frequency > 0) & (magnitude > 0) & np.isfinite(magnitude)
         frequency, magnitude = frequency[known], magnitude[known]
-        found = half_power_resonances(frequency, magnitude, _CANDIDATE * LOWEST_PEAK, cut_off_too)
-        return cls(frequency, magnitude, tuple(found))
+        found = half_power_resonances(frequency, magnitude, _CANDIDATE * LOWEST_PEAK)
+        median, error = local_scatter(np.log(magnitude)) if len(magnitude) > 2 else np.zeros((2, len(magnitude)))
+        noise = np.exp(median + _HIGHEST_NOISE * error)
+        uncertain = tuple(each for each in found if each.peak < np.interp(each.frequency, frequency, noise))
+        return cls(frequency, magnitude, error, tuple(found), uncertain)
 
     @classmethod
     def of_signals(cls, base: np.ndarray, response: np.ndarray, rate: float) -> "Survey":
         """Return a resonance survey from two acceleration signals in one unit, at `rate` Hz, by the H1 estimator."""
+        spectra = _CrossSpectra.of(base, response, rate)
+        frequency, magnitude, error = spectra.h1()
         # Leakage distorts the ends of the curve, so a resonance there is left to the fit of the signals.
-        curve = cls.of_curve(*_h1(base, response, rate), cut_off_too=False)
-        low, high = curve.frequency.min(initial=np.inf), curve.frequency.max(initial=0)
+        peaks = half_power_resonances(frequency, magnitude, _CANDIDATE * LOWEST_PEAK, cut_off_too=False)
+        low, high = frequency.min(initial=np.inf), frequency.max(initial=0)
         fitted = [each for each in find_resonances(base, response, rate) if low < each.frequency < high]
         # A loose or nonlinear part has a peak that no linear mode fits, so keep the unfitted peaks too.
-        others = [each for each in curve.resonances if not any(map(each.overlaps, fitted))]
-        return replace(curve, resonances=tuple(sorted(fitted + others, key=lambda each: each.frequency)))
+        others = [each for each in peaks if not any(map(each.overlaps, fitted))]
+        resonances = tuple(sorted(fitted + others, key=lambda each: each.frequency))
+        uncertain = tuple(each for each in others if np.interp(each.frequency, frequency, error) > _MOST_ERROR)
+        return cls(frequency, magnitude, error, resonances, uncertain, spectra.is_noisy(fitted))
 
     @property
     def band(self) -> tuple[float, float] | None:
@@ -69,6 +88,11 @@ class Survey:
         """
         difference = 20 * np.log10(self._across(resonance) / other._across(resonance))
         return max(abs(float(flank.mean())) for flank in np.array_split(difference, 2))
+
+    def error_db(self, other: "Survey", resonance: Resonance) -> float:
+        """Return the standard error of the difference between two surveys at a resonance's frequency, in dB."""
+        errors = (np.interp(resonance.frequency, each.frequency, each.error) for each in (self, other))
+        return 20 / math.log(10) * math.hypot(*errors)
 
     @property
     def moves_with_base(self) -> bool:
@@ -128,20 +152,56 @@ def pair(before: Survey, after: Survey) -> list[tuple[Resonance | None, Resonanc
     return [both for both in pairs if max(each.peak for each in both if each) >= LOWEST_PEAK]
 
 
-def _h1(base: np.ndarray, response: np.ndarray, rate: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return frequencies and the H1 transmissibility's magnitude in the narrow bands that have high coherence."""
-    from scipy.signal.windows import tukey
+@dataclass(frozen=True, eq=False)
+class _CrossSpectra:
+    """The mean power of `base` and `response`, and their `coherence`, in narrow bands of some FFT `lines` each."""
 
-    signals = np.array([base - base.mean(), response - response.mean()])
-    shaking, moving = np.fft.rfft(signals * tukey(len(base), _TAPER))
-    edges = [_FEWEST_LINES]
-    while (edge := edges[-1] + max(round(_LINE_WIDTH * edges[-1]), _FEWEST_LINES)) < len(shaking):
-        edges.append(edge)
-    if len(edges) < 2:
-        return np.empty(0), np.empty(0)
-    products = np.abs(shaking) ** 2, np.abs(moving) ** 2, shaking.conj() * moving
-    power, response_power, cross = (np.abs(np.add.reduceat(each, edges)[:-1]) for each in products)
-    coherence = is_excited(power) * cross**2 / np.maximum(power * response_power, np.finfo(float).tiny)
-    known = (coherence > _COHERENT) & is_coherent(coherence)
-    middles = (np.array(edges[:-1]) + edges[1:] - 1) / 2
-    return middles[known] * rate / len(base), cross[known] / power[known]
+    frequency: np.ndarray
+    width: np.ndarray  #: As a fraction of the frequency.
+    lines: np.ndarray
+    base: np.ndarray
+    response: np.ndarray
+    coherence: np.ndarray
+
+    @classmethod
+    def of(cls, base: np.ndarray, response: np.ndarray, rate: float) -> "_CrossSpectra":
+        from scipy.signal.windows import tukey
+
+        signals = np.array([base - base.mean(), response - response.mean()])
+        shaking, moving = np.fft.rfft(signals * tukey(len(base), _TAPER))
+        edges = [_FEWEST_LINES]
+        while (edge := edges[-1] + max(round(_LINE_WIDTH * edges[-1]), _FEWEST_LINES)) < len(shaking):
+            edges.append(edge)
+        products, lines = (np.abs(shaking) ** 2, np.abs(moving) ** 2, shaking.conj() * moving), np.diff(edges)
+        power, response_power, cross = (np.abs(np.add.reduceat(each, edges)[:-1]) / lines for each in products)
+        coherence = np.clip(cross**2 / np.maximum(power * response_power, np.finfo(float).tiny), 1e-12, 1)
+        middles = edges[:-1] + (lines - 1) / 2
+        return cls(middles * rate / len(base), lines / middles, lines, power, response_power, coherence)
+
+    @property
+    def known(self) -> np.ndarray:
+        """A mask of the bands that are excited and have a high coherence."""
+        coherence = self.coherence * is_excited(self.base)
+        return (coherence > _COHERENT) & is_coherent(coherence)
+
+    def h1(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the `known` frequencies, and the H1 transmissibility's magnitude and relative standard error there.
+
+        The error is √((1 − γ²) / (2nγ²)) for a coherence γ² over n FFT lines (Bendat and Piersol, Random Data).
+        """
+        from scipy.ndimage import maximum_filter1d
+
+        # A point that noise has raised also looks more coherent than it is, so it takes its neighbours' worst error.
+        error = maximum_filter1d(np.sqrt((1 / self.coherence - 1) / (2 * self.lines)), _ERROR_POINTS)
+        known = self.known
+        return self.frequency[known], np.sqrt((self.coherence * self.response)[known] / self.base[known]), error[known]
+
+    def is_noisy(self, fitted: list[Resonance]) -> bool:
+        """Return whether most of the response is as strong as a resonance, but is neither coherent nor `fitted`."""
+        if not (known := self.known).any():
+            return False
+        power = self.lines * self.response * (self.base > _DRIVEN * np.median(self.base[known]))
+        unexplained = ~known & (self.response > LOWEST_PEAK**2 * self.base)
+        for each in fitted:  # A resonance that is narrower than a band is incoherent even without noise.
+            unexplained &= ~are_one_resonance(self.frequency, each.frequency, each.damping + self.width)
+        return bool(power[unexplained].sum() > _MOST_UNEXPLAINED * power.sum())

@@ -28,6 +28,7 @@ _SAME_PEAK_DB = 1.0  # Two sensors show one mode only if their changes in peak h
 _NEAR_LISTED = 0.2  # A resonance takes the name of a mode in the setup within this fraction of its frequency.
 _GONE = 0.5  # A resonance has appeared or vanished if the other survey has less than this fraction of its peak there.
 _UNCHANGED_DB = 1.5  # A peak found in only one survey passes if the two curves agree to this on both of its flanks.
+_SIGNIFICANT = 3.0  # Standard errors by which two curves must differ at a resonance to confirm that it has changed.
 _NARROWEST = 1.2  # The least ratio of highest to lowest frequency with which a survey can show there is no resonance.
 
 
@@ -218,14 +219,21 @@ def compare(
         if len(bands) < 2 or min(high for _, high in bands) <= narrowest * max(low for low, _ in bands):
             text = f"The surveys' frequency ranges at '{sensor}' overlap too little. Check the sensor and the sweep."
             findings.append(VerdictReason("incomplete", text, specimen))
-        else:
-            changes += [
-                ModeChange(specimen, sensor, *both) for both in pair(old.responses[sensor], new.responses[sensor])
-            ]
+            continue
+        changes += [ModeChange(specimen, sensor, *both) for both in pair(old.responses[sensor], new.responses[sensor])]
+        if old.responses[sensor].is_noisy or new.responses[sensor].is_noisy:
+            text = f"Noise at '{sensor}' could hide a resonance. Repeat the survey more slowly or at a higher level."
+            findings.append(VerdictReason("incomplete", text, specimen))
     modes, findings = {}, findings + list(_unproven(old, new, changes, loaded))
     for name, change in _named(_distinct(changes), loaded):
-        own, other = (each.responses[change.sensor] for each in ((old, new) if change.before else (new, old)))
-        found = [VerdictReason(*fault, change.specimen) for fault in _faults(name, change, own, other, acceptance)]
+        curves = old.responses[change.sensor], new.responses[change.sensor]
+        found = [VerdictReason(*fault, change.specimen) for fault in _faults(name, change, *curves, acceptance)]
+        if verdict_of(found) == "fail" and not _is_confirmed(change, *curves):
+            text = (
+                f"Resonance '{name}' at {wording.hertz(change.first.frequency)} may have changed, but the surveys are "
+                "too noisy or distorted there to tell. Compare the curves, or repeat the survey with a slower sweep."
+            )
+            found = [VerdictReason("incomplete", text, change.specimen)]
         modes[name], findings = replace(change, verdict=verdict_of(found)), findings + found
     return Comparison(old, new, acceptance, modes, tuple(findings))
 
@@ -287,13 +295,23 @@ def _named(changes: list[ModeChange], setup: Setup | None) -> Iterator[tuple[str
     return ((names.get(index) or next(numbered), change) for index, change in enumerate(changes))
 
 
+def _is_confirmed(change: ModeChange, old: Survey, new: Survey) -> bool:
+    """Return whether a resonance's change is more than noise or distortion in the two surveys could have caused."""
+    clear = [each for each in (change.before, change.after) if each and each not in old.uncertain + new.uncertain]
+    # Two fitted poles (which have an `error`) need no support from the curves, which may not resolve them.
+    if len(clear) == 2 and (all(each.error for each in clear) or clear[0].overlaps(clear[1])):
+        return True
+    return any(old.difference_db(new, each) > _SIGNIFICANT * old.error_db(new, each) for each in clear)
+
+
 def _faults(
-    name: str, change: ModeChange, own: Survey, other: Survey, acceptance: AcceptanceSection
+    name: str, change: ModeChange, old: Survey, new: Survey, acceptance: AcceptanceSection
 ) -> Iterator[tuple[str, str]]:
     """Yield a verdict and a reason for each acceptance limit that a resonance's change exceeds."""
     first, shift, peak = change.first, change.shift, change.peak_change_db
     subject = f"Resonance '{name}' at {wording.hertz(first.frequency)}"
     if shift is None or peak is None:
+        own, other = (old, new) if change.before else (new, old)
         if (there := other.highest_near(first)) is None:
             yield "incomplete", f"{subject} is outside the band of the {'second' if change.before else 'first'} survey."
         elif there < _GONE * first.peak:

@@ -213,3 +213,42 @@ def test_real_and_imaginary_columns_are_one_sensor(tables, header):
     assert (mode.shift, mode.before.damping, mode.before.peak) == approx((-0.045, 0.02, 25), rel=0.03)
     with pytest.raises(ValueError, match="not a magnitude"):
         tables(header.split(",")[0], f, [before.real], [after.real])
+
+
+@pytest.mark.parametrize(("after", "verdicts"), [(60, {"pass", "incomplete"}), (55, {"fail"})])
+def test_the_noise_of_a_rattle_is_no_resonance(lab, tmp_path, after, verdicts):
+    base, rng, found = lab.sweep(20), np.random.default_rng(0), set()
+    for _ in range(4):
+        for name, natural in (("a.h5", 60), ("b.h5", after)):
+            tip = lab.response(base, {natural: 1}, damping=0.005)
+            rattle = 0.4 * tip.max() * rng.standard_normal(len(tip)) * (np.abs(tip) > 0.6 * tip.max())
+            lab.save(tmp_path / name, base=base, tip=tip + rattle)
+        found.add(compare(tmp_path / "a.h5", tmp_path / "b.h5", parse_setup(lab.channels + TIP)).verdict)
+    assert found <= verdicts
+
+
+def test_a_resonance_that_noise_hides_in_both_surveys_cannot_pass(lab, tmp_path):
+    base, rng = lab.sweep(20), np.random.default_rng(0)
+    for natural in (150, 135):
+        noisy = base + 0.55 * rng.standard_normal(len(base))
+        lab.save(tmp_path / f"{natural}.h5", base=noisy, tip=lab.response(base, {natural: 1}))
+    assert compare(tmp_path / "150.h5", tmp_path / "135.h5", parse_setup(lab.channels + TIP)).verdict != "pass"
+
+
+@pytest.mark.parametrize(("after", "verdicts"), [(180, {"pass", "incomplete"}), (160, {"fail"})])
+def test_the_noise_in_a_table_is_no_resonance(tables, after, verdicts):
+    f, rng = np.geomspace(10, 2000, 1000), np.random.default_rng(0)
+
+    def curve(natural):
+        return [abs(transmissibility(f, {natural: 1}) + [0.3, 0.3j] @ rng.standard_normal((2, len(f))))]
+
+    assert {tables("Tip (g/g)", f, curve(180), curve(after)).verdict for _ in range(10)} <= verdicts
+
+
+@pytest.mark.parametrize(("after", "verdict"), [(30, "pass"), (27.9, "fail")])
+def test_a_resonance_narrower_than_the_curves_points_is_not_noise(lab, tmp_path, after, verdict):
+    base = np.r_[lab.sweep(6), np.zeros(60 * lab.rate)]
+    for name, natural in (("a.h5", 30), ("b.h5", after)):
+        tip = lab.response(base, {natural: 1}, damping=0.003)
+        lab.save(tmp_path / name, base=base[: 6 * lab.rate], tip=tip[: 6 * lab.rate])
+    assert compare(tmp_path / "a.h5", tmp_path / "b.h5", parse_setup(lab.channels + TIP)).verdict == verdict
