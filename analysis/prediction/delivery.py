@@ -20,6 +20,7 @@ from .damage import critical_response
 from .oscillator_bank import OscillatorBank, RateChooser
 from .reference_level import LevelVerdict, ReferenceLevel
 from .response_spectra import counted_share, stage_spectra
+from .sine_tolerance import SineTolerance
 from .stages import LEAST_DAMPING, MOST_DAMPING, power_over_time
 from .tolerance import HIGHEST_FRACTION, LOWEST_FRACTION, PsdInBands, Tolerance
 
@@ -111,7 +112,7 @@ class Delivery:
         size = math.ceil(_FRAME * rate)
         self._banks = [OscillatorBank(frequency, q, slope, rate, chooser.ratios(), size=size) for _ in model.bases]
         self._route, self._tolerance = SampledRoute(model.bases, rate), Tolerance(reference, rate)
-        self.level = ReferenceLevel(reference, rate)
+        self._sines, self.level = SineTolerance(reference, rate), ReferenceLevel(reference, rate)
         self._framer, self._start = Framer(math.ceil(rate)), origin
         self._counted = np.zeros(1 + len(frequency))  # The seconds counted, then the damage at each frequency.
         self._accumulator = Accumulator(len(self._counted), _FRAME, origin)
@@ -187,7 +188,9 @@ class Delivery:
     def _criteria(self, level: LevelVerdict, kurtosis: float | None) -> dict[str, bool | None]:
         """Return whether the test meets each specified criterion: spectrum shape, level, duration and kurtosis."""
         reference, shape = self._reference, self._tolerance.always_met
-        if level.completed and not self._tolerance.applies:
+        if self._sines.has_fault:
+            shape = False
+        elif level.completed and not self._tolerance.applies:
             shape = self._has_sines_and_bands()
         elif level.completed and not (
             self._has_sines_and_bands() and self._tolerance.has_specified_level(level.time_at_level)
@@ -230,6 +233,7 @@ class Delivery:
         if filtered.opens:
             self._start, self._framer = filtered.opens[0], Framer(self._framer.size)
             self._tolerance.begin(self._start)
+            self._sines.begin(self._start)
         if filtered.closes:
             rest = self._framer.rest()
             for row, bank in enumerate(self._banks):
@@ -245,7 +249,8 @@ class Delivery:
             for bank, samples in zip(self._banks, second, strict=True):
                 bank.feed(samples / GRAVITY)
             self._accumulate()
-        return self._tolerance.feed(bases)
+        events = self._tolerance.feed(bases) + self._sines.feed(bases)
+        return sorted(events, key=lambda event: event.time + event.duration)  # The same order for any block size.
 
     def _accumulate(self) -> None:
         if (duration := self._banks[0].duration) > self._counted[0]:

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..events import Event
+from ..fatigue.sn_curves import Array
 from ..rig.levels.timeline import Timeline, TimeSegment
-from ..specification import Reference
+from ..specification import Reference, Stage
 from ..streaming.intervals import rate_factors
 from ..streaming.moments import Moments, variance_and_kurtosis
 
@@ -36,19 +37,24 @@ class LevelVerdict:
     completed: Event | None = None
 
 
+def specified_power(stage: Stage, rate: float) -> Array:
+    """Return a stage's mean square below half the sample `rate`, at even steps through one cycle of its sweeps."""
+    times, lines = stage.cycle * (np.arange(_STEPS) + 0.5) / _STEPS, np.linspace(0, min(stage.span[1], rate / 2), 4096)
+    density_at = stage.sampler(lines)
+    power = np.array([np.trapezoid(density_at(time), lines) for time in times])
+    for sine in stage.sines:
+        frequency = sine.frequency(times)
+        power += sine.amplitude(frequency) ** 2 / 2 * (frequency < rate / 2)
+    return power
+
+
 class ReferenceLevel:
     """Compares a run's rms levels with the rms of the specified profile (`reference`) below half the sample `rate`."""
 
     def __init__(self, reference: Reference, rate: float) -> None:
         stage, self._tolerance_db = reference.stage, reference.level_tolerance_db
         self._duration = reference.duration or math.inf
-        self._step, times = stage.cycle / _STEPS, stage.cycle * (np.arange(_STEPS) + 0.5) / _STEPS
-        lines = np.linspace(0, min(stage.span[1], rate / 2), 4096)
-        density_at = stage.sampler(lines)
-        power = np.array([np.trapezoid(density_at(time), lines) for time in times])
-        for sine in stage.sines:
-            frequency = sine.frequency(times)
-            power += sine.amplitude(frequency) ** 2 / 2 * (frequency < rate / 2)
+        self._step, power = stage.cycle / _STEPS, specified_power(stage, rate)
         self._energy = np.cumsum(np.r_[0, power, power])
 
     def judge(self, timeline: Timeline, base: Moments, has_ended: bool) -> LevelVerdict:
@@ -56,8 +62,12 @@ class ReferenceLevel:
         time_at_level, faults, below, from_rest = 0.0, [], [], True
         was_above, completed = False, None
         needed = max(self._duration - _TIMING_ERROR, self._duration * (1 - _MOST_TIMING_ERROR))
-        for segment in timeline.segments:
-            seconds, so_far = segment.end - segment.start, time_at_level
+        # Time in which the base was not measured does not count, since the shaker may have been off.
+        clock = np.r_[base.accumulator.origin, base.accumulator.ends]
+        measured = np.cumsum(np.r_[0, base.accumulator.sums[:, 0]]) / base.rate
+        bounds = np.interp([(each.start, each.end) for each in timeline.segments], clock, measured).tolist()
+        for segment, (first, last) in zip(timeline.segments, bounds, strict=True):
+            seconds, so_far = last - first, time_at_level
             if segment.kind in ("off", "excluded"):
                 faults += self._too_long_below(below, from_rest)
                 below, from_rest = [], True
@@ -69,7 +79,7 @@ class ReferenceLevel:
             goes_on = segment is timeline.segments[-1] and not has_ended
             if not completed and time_at_level >= (self._duration if goes_on else needed):
                 message = f"The test is complete: it has run at the specified level for {self._duration:g} s."
-                time = min(segment.start + self._duration - so_far, segment.end)
+                time = round(np.interp(min(first + self._duration - so_far, last), measured, clock), 3)
                 completed = Event.of(float(math.floor(time)), "completed", message)
             if segment.kind != "level":
                 continue

@@ -6,7 +6,7 @@ The bands are scaled to the measured overall level, and widened by the sampling 
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ..model import ACTIVE
 from ..specification import Reference, Stage
 from ..streaming.framing import Framer
 from ..streaming.welch import hann_spectra
+from .reference_level import specified_power
 
 LOWEST_FRACTION, HIGHEST_FRACTION = 1e-5, 0.45  #: The range in which a PSD is checked, as shares of the sample rate.
 _BLOCK = 16  # FFT frames in the shortest average.
@@ -23,12 +24,16 @@ _AVERAGES = 8  # The number of PSD averages that run in parallel, each twice as 
 _RECENT = 6  # Blocks of FFT frames in the PSD that is shown as the recent PSD.
 _CHANCE = 5.5  # Standard deviations allowed for sampling variation. Two PSD lines in 1e8 exceed this by chance.
 _FEWEST_FREEDOMS = 20  # Degrees of freedom that a PSD estimate needs before it is checked.
-_DYNAMIC_RANGE = 1e5  # A controller's dynamic range. PSD lines further below the highest line are not checked.
+DYNAMIC_RANGE = 1e5  #: A controller's dynamic range. PSD lines further below the highest line are not checked.
 _FINE = 8  # Subdivisions of a PSD line, on which the smoothing by the Hann window is computed.
 _SINE_WIDTH = 3  # PSD lines on each side of a sine that have no upper limit, since the sine's leakage dominates.
 _STEADY, _FEWEST_STEADY = 1.1, 10  # The level is taken from PSD lines that vary under 10 % in a sweep, if ten do.
 _NOTCHED = 0.01  # PSD lines under this fraction of the typical level are in a notch, and are left out of the level.
 _RUN_UP_DB = 1.0  # A PSD this far below the tolerance of the rms is a run-up or run-down, which is not test time.
+_COARSEST, _FEWEST_LINES = 5.0, 400  # PSD lines are at most 5 Hz apart, or 1/400 of the highest frequency if more.
+# A controller switches the parts of a test on in turn. So one part may be low for this share of the specified
+# duration, kept between these seconds.
+_LOW_SHARE, _LOW_SECONDS = 0.02, (10.0, 60.0)
 
 
 @dataclass(frozen=True)
@@ -55,7 +60,12 @@ class PsdInBands:
         return (self.measured < self.least) | (self.measured > self.most)
 
 
-def _chi_square_quantile(freedoms: float, deviations: float) -> float:
+def longest_low(reference: Reference) -> float:
+    """Return the seconds for which a sine or the random vibration may be too low, while the rest is at its level."""
+    return float(np.clip(_LOW_SHARE * (reference.duration or 0.0), *_LOW_SECONDS))
+
+
+def chi_square_quantile(freedoms: float, deviations: float) -> float:
     """Return a quantile of the χ² distribution, divided by its degrees of freedom (Wilson-Hilferty approximation).
 
     The quantile has the same probability as the value `deviations` in a standard normal distribution.
@@ -72,7 +82,7 @@ def _mean_power(sums: Array) -> float:
     return sums[-1] / sums[:-1].sum()
 
 
-def _windowed_limits(stage: Stage, frequency: Array, step: float) -> tuple[np.ndarray, np.ndarray]:
+def windowed_limits(stage: Stage, frequency: Array, step: float) -> tuple[np.ndarray, np.ndarray]:
     """Return the lowest and highest PSD that a Hann-windowed FFT can measure if the stage is run as specified."""
     offsets = np.arange(-4 * _FINE, 4 * _FINE + 1) / _FINE
     window = (np.sinc(offsets) + (np.sinc(offsets - 1) + np.sinc(offsets + 1)) / 2) ** 2
@@ -101,14 +111,18 @@ class Tolerance:
     def __init__(self, reference: Reference, rate: float) -> None:
         self._reference, self._rate = reference, rate
         low, high = reference.stage.span[0], min(reference.stage.span[1], HIGHEST_FRACTION * rate)
-        self._size = 2 ** int(np.clip(math.ceil(math.log2(rate / max(min(low / 4, (high - low) / 40), 0.25))), 6, 18))
+        noise_low, noise_high = replace(reference.stage, sines=()).span  # A sine may lie beyond these ends.
+        width = min(high, noise_high) - noise_low
+        spacing = max(min(low / 4, width / 40, max(_COARSEST, high / _FEWEST_LINES)), 0.25)
+        self._size = 2 ** int(np.clip(math.ceil(math.log2(rate / spacing)), 6, 18))
         step = rate / self._size
         # Controllers roll off differently at the ends of the band, so two PSD lines at each end are left out.
         first = math.ceil(low / step) + 2
         self._lines = slice(first, max(math.floor(high / step) - 1, first + 1))
         self._frequency = np.arange(self._lines.start, self._lines.stop) * step
-        self._least, self._most = _windowed_limits(reference.stage, self._frequency, step)
-        faint = self._least <= np.nan_to_num(self._most).max() / _DYNAMIC_RANGE
+        self._least, self._most = windowed_limits(reference.stage, self._frequency, step)
+        faint = self._least <= np.nan_to_num(self._most).max() / DYNAMIC_RANGE
+        faint |= (self._frequency < noise_low + 2 * step) | (self._frequency > noise_high - 2 * step)
         self._least, self._most = np.where(faint, np.nan, self._least), np.where(faint, np.nan, self._most)
         fixed = self._most < _STEADY * self._least
         self._has_steady_lines = fixed.sum() >= _FEWEST_STEADY
@@ -116,10 +130,14 @@ class Tolerance:
         self.applies = bool(self._levelling.any())  #: False if the specified test has no random part to check.
         power = np.nansum(self._least)
         self._quiet = max(min(ACTIVE**2 / step, power / 16), power / 1000)
-        # A sine that sweeps over nearly all lines hides the noise's level, so the lower limit follows the total power.
-        self._swept = [sine for sine in reference.stage.sines if sine.period and not self._has_steady_lines]
-        power += sum(min(peak for _, peak in sine.peaks) ** 2 / (2 * step) for sine in self._swept)
+        # A sweep over nearly all lines hides the noise's level, so the lower limit then follows the total power.
+        sweeps = [min(peak for _, peak in sine.peaks) ** 2 / 2 for sine in reference.stage.sines if sine.period]
+        sweeps += [band.density * band.width for band in reference.stage.bands if band.period]
+        self._swept = bool(sweeps) and not self._has_steady_lines
+        power += self._swept * sum(sweeps) / step
         self._power, self._run_up = power, power / 10 ** ((reference.level_tolerance_db + _RUN_UP_DB) / 10)
+        self._overall = specified_power(reference.stage, rate).max() / step
+        self._low_seconds = self._low_since = 0.0
 
         # Sums over FFT frames: each line's PSD, then the squared power, which gives the effective number of frames.
         self._fresh, self._whole = np.zeros((2, len(self._frequency) + 1))
@@ -136,13 +154,14 @@ class Tolerance:
         position, frames = self._framer.position, self._framer.feed(np.atleast_2d(samples))
         if frames is None or not self.applies:
             return []
-        spectra = hann_spectra(frames, self._rate)[:, :, self._lines]
-        densities = np.mean(np.abs(spectra).astype(float) ** 2, axis=0)
-        events = []
-        for index, density in enumerate(densities):
+        spectra = hann_spectra(frames, self._rate)
+        densities = np.mean(np.abs(spectra[:, :, self._lines]).astype(float) ** 2, axis=0)
+        times = self._start + (position + np.arange(len(densities)) * self._framer.hop) / self._rate
+        moving = spectra[:, :, 2:]  # The first two lines hold a sensor's offset.
+        events = self._judge_share(times, densities, np.vecdot(moving, moving).real.mean(axis=0) / self._overall)
+        for begins, density in zip(times.tolist(), densities, strict=True):
             if (power := density.sum()) < self._quiet:
                 continue
-            begins = self._start + (position + index * self._framer.hop) / self._rate
             if not self._frames % _BLOCK:
                 self._since[self._frames // _BLOCK % 2 ** np.arange(_AVERAGES) == 0] = begins
             self._fresh[:-1] += density
@@ -176,6 +195,28 @@ class Tolerance:
         too_high = self._has_steady_lines and whole.level_db > self._reference.tolerance_db
         return at_most_db >= -self._reference.tolerance_db and not too_high
 
+    def _judge_share(self, times: Array, densities: Array, overall: Array) -> list[Event]:
+        """Report a lasting lack of random vibration, while a sine or vibration outside the band keeps the rms up.
+
+        For each FFT frame at `times`, `overall` is the measured mean square / the specified mean square.
+        """
+        reference, hop, events = self._reference, self._framer.hop / self._rate, []
+        least_median = chi_square_quantile(2, 0) * np.minimum(overall, 1) / 10 ** (reference.tolerance_db / 10)
+        is_low = np.mean((densities < np.outer(least_median, self._least))[:, self._levelling], axis=1) > 0.5
+        at_level, longest = overall > 10 ** (-reference.level_tolerance_db / 10), longest_low(reference)
+        for time, low in zip(times[at_level].tolist(), is_low[at_level].tolist(), strict=True):
+            self._low_since = self._low_since if self._low_seconds else time
+            self._low_seconds = max(self._low_seconds + (hop if low else -hop), 0.0)
+            if self._low_seconds > longest:
+                message = (
+                    f"The base's PSD is more than {reference.tolerance_db:g} dB below the specification in most of its "
+                    "band, although the overall rms is not low. Check the controller's profile."
+                )
+                duration = time + 2 * hop - self._low_since
+                events.append(Event.of(self._low_since, "out_of_tolerance", message, duration=duration))
+                self._low_seconds, self.always_met = 0.0, False
+        return events
+
     def _close_block(self) -> list[Event]:
         self._sums += self._fresh
         self._whole += self._fresh
@@ -193,12 +234,12 @@ class Tolerance:
         measured = sums[:-1] / frames
         ratios = (measured / self._least)[self._levelling]
         unnotched = ratios[ratios >= _NOTCHED * np.quantile(ratios, 0.9)]
-        level = float(np.median(unnotched)) / _chi_square_quantile(freedoms, 0)
+        level = float(np.median(unnotched)) / chi_square_quantile(freedoms, 0)
         allowed = 10 ** (self._reference.tolerance_db / 10)
         noise_level = measured.sum() / max(_mean_power(sums), self._power) if self._swept else level
         lower = noise_level * self._least / allowed
         upper = level * self._most * allowed
-        least, most = lower * _chi_square_quantile(freedoms, -_CHANCE), upper * _chi_square_quantile(freedoms, _CHANCE)
+        least, most = lower * chi_square_quantile(freedoms, -_CHANCE), upper * chi_square_quantile(freedoms, _CHANCE)
         level_db, seconds = 10 * math.log10(max(level, 1e-30)), frames * self._size / 2 / self._rate
         return PsdInBands(self._frequency, measured, level * self._least, lower, upper, least, most, level_db, seconds)
 
@@ -211,7 +252,9 @@ class Tolerance:
             self.always_met = self.always_met is not False
             return []
         self._last_fault = self._until
-        if _mean_power(sums) >= self._run_up:  # A controller is still equalising during its run-up.
+        # A controller is still equalising during its run-up. A wide notch lowers the power too, but not the level.
+        unnotched = np.nansum(found.nominal) / found.measured.sum() * self._has_steady_lines
+        if _mean_power(sums) * max(unnotched, 1) >= self._run_up:
             self.always_met = False
         off = 10 * np.log10(np.maximum(found.measured, 1e-300) / np.maximum(found.nominal, 1e-300))
         worst = int(np.argmax(np.where(found.outside, np.abs(off), 0.0)))

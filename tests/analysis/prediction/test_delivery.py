@@ -146,3 +146,10 @@ def test_bursts_at_the_right_mean_level_never_raise_a_warning(model_of):
     for block in np.split(played(120, replace(SCENARIOS["fr"].excitation, breakpoints=PSD)), 60):
         analysis.feed(block)
         assert "out_of_tolerance" not in [event.kind for event in analysis.result().events]
+
+
+def test_a_narrow_notch_is_found_in_a_profile_that_starts_high(model_of):
+    lines = np.fft.rfft(np.random.default_rng(0).standard_normal(round(30 * RATE)))
+    gain = G * np.sqrt(0.01 * RATE / 2) * (np.abs(np.arange(len(lines)) / 30 - 504) > 6)
+    reference = model_of(COUPON.setup_text() + "[reference]\npsd = [[100, 0.01], [900, 0.01]]").reference
+    assert "below the specification at 504" in Tolerance(reference, RATE).feed(np.fft.irfft(lines * gain))[0].message
