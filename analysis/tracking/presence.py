@@ -37,6 +37,9 @@ class Presence:
     def __init__(self, name: str, frequency: float, hop: float, events: list[Event]) -> None:
         self._name, self.frequency, self._hop, self._events = name, frequency, hop, events
         self.usual_rms, self.is_found, self.now = 0.0, False, -math.inf
+        self._setup_frequency = frequency
+        # Until the mode is measured: the frequency from the frame nearest to resonance, and that frame's `pull`.
+        self._provisional, self._least_pull = frequency, math.inf
         self.lost_at: float | None = None
         self.absences: deque[tuple[float, float]] = deque(maxlen=64)
         self._statistic, self._clock = 0.0, -math.inf  # The test statistic, and the time of the latest evidence.
@@ -60,7 +63,7 @@ class Presence:
         if not seen:
             return False
         reading, drive = seen.reading, seen.drive or self.frequency
-        off = apart(reading.frequency, self.frequency) if reading else math.inf
+        off = min(apart(reading.frequency, each) for each in self._expected(seen)) if reading else math.inf
         # An error in the gain misplaces a mode that is driven off its resonance.
         leeway = max(uncertainty, _LEAST_UNCERTAINTY) * abs((drive / self.frequency) ** 2 - 1)
         allowed = JUMP + min(leeway, _MOST_LEEWAY)
@@ -125,6 +128,16 @@ class Presence:
         """Whether the mode has earlier been clearly detected during sine excitation at `frequency` Hz."""
         return round(math.log(frequency) / _DRIVE_STEP) in self._drives
 
+    def _expected(self, seen: FrameEstimate) -> list[float]:
+        """Return the frequencies in Hz at which the mode may be found in a frame.
+
+        The setup's frequency may be a rough guess, and a first sweep may meet another resonance before the mode.
+        """
+        if not self.usual_rms:
+            return [self.frequency, self._provisional]
+        is_searching = not self.is_found and seen.drive and not self.was_clear_at(seen.drive)
+        return [self.frequency, self._setup_frequency] if is_searching else [self.frequency]
+
     def _weigh(self, time: float, evidence: float, now: float) -> None:
         """Add to the total evidence that the resonance has vanished, and raise an alarm if the total reaches 1."""
         if time < self._clock or self._shown < _ESTABLISHED or self.lost_at is not None:
@@ -146,6 +159,9 @@ class Presence:
     def _note_shown(self, seen: FrameEstimate, is_clear: bool) -> None:
         self._usual, self._shown = max(self._usual - 1, seen.base), self._shown + 1
         self._weigh(seen.time, _SHOWN, self.now)
+        reading, first = seen.reading, self._setup_frequency
+        if reading and abs(reading.pull) < self._least_pull and apart(reading.frequency, first) < _FIRST_SEARCH:
+            self._provisional, self._least_pull = reading.frequency, abs(reading.pull)
         if seen.drive and is_clear:
             # Frames overlap, so two consecutive frames also cover the drive frequencies between them.
             step, (time, last) = round(math.log(seen.drive) / _DRIVE_STEP), self._last_clear

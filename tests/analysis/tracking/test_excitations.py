@@ -77,6 +77,14 @@ def test_a_sweep_does_not_take_an_unlisted_neighbour_for_the_mode(watch, other, 
     assert result.modes["m"].frequency == pytest.approx(100, rel=0.005)
 
 
+@pytest.mark.parametrize(("guess", "start", "end"), [(78, 40, 200), (85, 40, 200), (120, 200, 40), (128, 200, 40)])
+def test_a_first_sweep_finds_a_mode_whose_frequency_was_only_guessed(watch, guess, start, end):
+    scenario = specimen(Sweep(start, end, 0.4, 100.0))
+    result, raised = watch(shaken(scenario, 100), scenario, {"frequency = 100.0": f"frequency = {guess}.0"}, block=50)
+    assert not raised
+    assert result.modes["m"].frequency == pytest.approx(100, rel=0.005)
+
+
 def test_an_untracked_mode_says_why_at_once_and_marks_the_base_route(watch):
     samples = np.concatenate([shaken(UNDAMAGED, 8), shaken(specimen(Sine(170.0, 2.0)), 5), shaken(UNDAMAGED, 3)])
     route = {'"response"\nstress': '"base"\nstress'}
