@@ -3,7 +3,7 @@
 For a specimen with no hotspot, a view holds what the sensors alone show, or is None.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -183,13 +183,18 @@ def _factors_over_time(
     return [np.exp(np.interp(time, when, np.log(bound), left=np.nan)) for bound in bounds]
 
 
-def _over_test_time(moments: Moments, timeline: Timeline) -> float:
+def _over_test_time(moments: Moments, timeline: Timeline, left_out: Iterable[tuple[float, float]] = ()) -> float:
     """Return the factor that converts a PSD averaged over the whole run to an average over the shaking time only.
 
-    The shaking time excludes pauses and the time after a fracture.
+    The shaking time excludes pauses and the time after a fracture. `left_out` has the start and end, in seconds, of
+    each time that is not in the PSD's average.
     """
-    running = timeline.running[timeline.part_at(moments.accumulator.times)]
-    part, whole = moments.while_running(running)[0], moments.totals(running >= 0)[0]
+    times = moments.accumulator.times
+    averaged = np.ones(len(times), bool)
+    for start, end in left_out:
+        averaged &= (times < start) | (times >= end)
+    running = timeline.running[timeline.part_at(times)]
+    part, whole = moments.while_running(running * averaged)[0], moments.totals(averaged)[0]
     return part / whole if part and whole else 1.0
 
 
@@ -206,7 +211,7 @@ def spectra(source: ViewSource) -> Spectra:
     recent, whole = own.recent(), own.whole()  # `whole` excludes the time after a lost resonance.
     for other in others:
         recent, whole = recent.joined(other.recent()), whole.joined(other.whole())
-    factor = _over_test_time(source.rig.levels.moments, source.applied)
+    factor = _over_test_time(source.rig.levels.moments, source.applied, own.absences)
     whole = CrossSpectra(whole.frequency, factor * whole.auto, factor * whole.cross)
     return Spectra(stress, own.names + [n for other in others for n in other.names[1:]], recent, own.recent_time, whole)
 
