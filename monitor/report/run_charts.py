@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from ...analysis.diagnostics.cross_spectra import CrossSpectra
 from ...analysis.model import Hotspot
 from ...analysis.results import HotspotResult, Result
 from ...analysis.views import ModeHistory
@@ -16,7 +17,10 @@ Named = list[tuple[str, Chart]]
 
 
 class RunCharts:
-    """Makes a run's charts. Time axes go from `start` to the end of `result`, and mark the failure."""
+    """Makes a run's charts. Time axes go from `start` to the end of `result`, and mark each of its failures.
+
+    For the charts of one specimen among several, pass only that specimen's `result`.
+    """
 
     def __init__(self, result: Result, start: float, display: DisplayOptions) -> None:
         self._result, self._times, self._display = result, (start, start + result.duration), display
@@ -40,14 +44,17 @@ class RunCharts:
             life_by_level=hotspot_charts.life_by_level(hotspot.current_level),
         )
 
-    def of_rig(self, views: dict[str, Any]) -> Named:
-        whole, names, psd, ratio = views["spectra"].whole, views["spectra"].names, None, None
-        if whole:
-            averaging = wording.averaging(whole.frequency[1], self._averaged, whole=True)
-            psd = rig_charts.base_psd(whole, self._display, averaging)
-            ratio = rig_charts.transmissibility(whole, names, self._result, averaging)[0]
-        found = self.named(levels=self._level(views, "base"), base_psd=psd)
-        found += [each for name, history in views["modes"].items() for each in self.of_mode(name, history)]
+    def of_base(self, views: dict[str, Any]) -> Named:
+        """Return the charts of the base (control) acceleration: its rms against time, and its PSD."""
+        whole = views["spectra"].whole
+        psd = whole and rig_charts.base_psd(whole, self._display, self._averaging(whole))
+        return self.named(levels=self._level(views, "base"), base_psd=psd)
+
+    def of_specimen(self, views: dict[str, Any]) -> Named:
+        """Return the charts of a specimen's modes against time, and of its transmissibility."""
+        whole, names = views["spectra"].whole, views["spectra"].names
+        ratio = whole and rig_charts.transmissibility(whole, names, self._result, self._averaging(whole))[0]
+        found = [each for name, history in views["modes"].items() for each in self.of_mode(name, history)]
         return found + self.named(transmissibility=ratio)
 
     def of_mode(self, name: str, history: ModeHistory) -> Named:
@@ -76,6 +83,9 @@ class RunCharts:
             if chart and any((each.y > 0).any() for each in chart.series if not each.is_guide)
         ]
 
+    def _averaging(self, spectra: CrossSpectra) -> str:
+        return wording.averaging(spectra.frequency[1], self._averaged, whole=True)
+
     def _level(self, views: dict[str, Any], source: str) -> Chart | None:
         history = views["levels"].get(source)
         return history and rig_charts.levels({source: history}, self._display)[0]
@@ -83,8 +93,8 @@ class RunCharts:
     def _marked(self, chart: Chart) -> Chart:
         if chart.x.kind != "clock":
             return chart
-        failure = self._result.failure
-        rules = [*chart.rules, *([Rule(failure.time, ALARM, True, "Failure")] if failure else [])]
+        failures = filter(None, (specimen.failure for specimen in self._result.specimens.values()))
+        rules = [*chart.rules, *(Rule(failure.time, ALARM, True, "Failure") for failure in failures)]
         return replace(chart, x=replace(chart.x, span=chart.x.span or self._times), rules=rules)
 
 

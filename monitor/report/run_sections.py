@@ -1,5 +1,6 @@
 """The content of a run's report, section by section."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -12,7 +13,7 @@ from .cautions import cautions
 from .crack_growth import crack_growth_blocks
 from .laboratory import Details
 from .provenance import SETUP_NAME
-from .run_charts import RunCharts, unnamed
+from .run_charts import Named, RunCharts, unnamed
 from .run_context import RunContext
 from .setup_tables import setup_blocks
 from .specimen_status import specimen_grid, specimen_statuses
@@ -170,7 +171,7 @@ class RunSections:
         if rows := list(facts.of_rig(result, self._display)):
             yield Heading(labels.RIG)
             yield Facts(rows)
-            yield Plots(unnamed(charts.of_rig(views)) if views else ())
+            yield Plots(unnamed(self._rig_charts(result)) if views else ())
         if result.reference:
             yield Heading(labels.REFERENCE)
             specified = self._run.setup and self._run.setup.tables.reference
@@ -178,6 +179,17 @@ class RunSections:
                 [("Test profile", specified.in_words() if specified else ""), *facts.of_reference(result.reference)]
             )
             yield Plots(unnamed(charts.of_reference(views["reference"])) if views else ())
+
+    def _rig_charts(self, result: Result) -> Named:
+        """Return the charts of the base acceleration, and then those of each specimen."""
+        parts = {name: result.of_specimen(name) for name in result.specimens}
+        views = {name: next(iter(part.views.values())) for name, part in parts.items()}
+        # A specimen's spectra end when its resonance is lost, so the base PSD is that of the last one to be measured.
+        last = max(parts, key=lambda name: parts[name].stopped_counting or math.inf)
+        charts = RunCharts(result, self._run.start, self._display).of_base(views[last])
+        for name, part in parts.items():
+            charts += RunCharts(part, self._run.start, self._display).of_specimen(views[name])
+        return charts
 
     def _hotspot(self, result: Result, name: str, place: int) -> Iterator[Block]:
         hotspot, model, is_random = hotspot_to_show(result, name), self._run.model, not readouts.is_tonal(result)
@@ -191,7 +203,7 @@ class RunSections:
             yield level_grid(result, name, self._display)
         if place < _PLOTTED_HOTSPOTS and self._views and model:
             modelled = next(each for each in model.hotspots if each.name == name)
-            charts = RunCharts(result, self._run.start, self._display)
+            charts = RunCharts(result.about(name), self._run.start, self._display)
             yield Plots(unnamed(charts.of_hotspot(modelled, self._views[name], hotspot)))
 
     def _to_reproduce(self) -> Iterator[Block]:

@@ -67,9 +67,10 @@ class RunResult(Presentable, Result):
         views, display = dict(self.views[subject]), self.origin.display
         if of in views["modes"]:
             views["modes"] = {of: views["modes"][of]}
-        rig, charts = RunCharts(self, self.origin.start, display), []
+        rig, charts = RunCharts(self.about(subject), self.origin.start, display), []
         if self.duration:
-            charts += rig.of_rig(views) + (rig.of_reference(views["reference"]) if self.reference else [])
+            charts += rig.of_base(views) + rig.of_specimen(views)
+            charts += rig.of_reference(views["reference"]) if self.reference else []
         if self.origin.model and subject in self.hotspots and self.hotspots[subject].test_time:
             modelled = next(each for each in self.origin.model.hotspots if each.name == subject)
             charts += rig.of_hotspot(modelled, views)
