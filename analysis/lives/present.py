@@ -25,6 +25,7 @@ _SIGNIFICANT, _SMALL_SAMPLE = 4.5, 8.0
 _SMALLEST_CHANGE = 0.05  # The smallest change of ln(life) that is detected. Less is not worth discarding older data.
 _CYCLIC_VISITS = 2  # A gain that came and went this often before is part of a repeating load, such as swept bands.
 _START_TOLERANCE = 3.0  # Seconds by which a sweep may start before the detected start of its level.
+_SAME_PASS = 0.2  # Passes over one frequency range differ in duration by less than this share, plus that tolerance.
 
 
 class Span(NamedTuple):
@@ -48,7 +49,9 @@ def present_span(stress: HotspotStress, timeline: Timeline, level: TimeSegment, 
     whole, edges = Span(level.settled, timeline.end_of(level)), None
     if timeline.base is None:
         return whole  # With no base, a change of the stress cannot be told from the load's own variation.
-    times, stress_energy, base_energy = _energies(stress.history.moments, timeline.base, whole)
+    times, stress_energy, base_energy, duration = _energies(stress.history.moments, timeline.base, whole)
+    if timeline.is_sine and level is timeline.levels[-1]:
+        base_energy = duration  # A sine has no bursts, so even a step too small to begin a new level is a change.
     if timeline.pass_ends is not None:
         if not len(edges := _whole_passes(timeline.pass_ends, level)):
             return whole._replace(in_first_pass=True)
@@ -103,24 +106,42 @@ def _earlier_visits(values: np.ndarray, first: int) -> int:
 
 
 def _whole_passes(pass_ends: np.ndarray, level: TimeSegment) -> np.ndarray:
-    """Return the start and end times of the complete frequency sweeps at one excitation level; empty if none."""
+    """Return the start and end times of the complete frequency sweeps at one excitation level; empty if none.
+
+    If the duration of the passes has changed, so has the frequency range or the rate, and only later passes count.
+    """
     ends = pass_ends[(pass_ends > level.start - _START_TOLERANCE) & (pass_ends < level.end)]
     if len(ends) < 2 or level.end - ends[-1] > 2 * np.diff(ends[-3:]).max() + _START_TOLERANCE:
         return ends[:0]
     # The first time may be a start in the middle of the band, so it is used only until there are two reversals.
-    return np.maximum(ends[1:] if len(ends) > 2 else ends, level.settled)
+    ends = ends[1:] if len(ends) > 2 else ends
+    lengths = np.diff(ends)  # A brief pass after a long one is only a one-way sweep's jump back to its start.
+    ends = np.delete(ends, 2 + np.flatnonzero(lengths[1:] < np.minimum(lengths[:-1] / 5, 2 * _START_TOLERANCE)))
+    if len(lengths := np.diff(ends)[::-1]) > 1:
+        ends = ends[len(ends) - 1 - count :] if (count := _like_passes(lengths)) else ends[:0]
+    return np.maximum(ends, level.settled)
+
+
+def _like_passes(lengths: np.ndarray) -> int:
+    """Count a sweep's latest passes of equal duration, or return 0. `lengths` (s) has the latest pass first."""
+    for period in 1, 2:  # The passes up and down may have different rates.
+        expected = np.resize(lengths[:period], len(lengths))
+        count = int(np.cumprod(np.abs(lengths - expected) < _SAME_PASS * expected + _START_TOLERANCE).sum())
+        if count > period:
+            return count
+    return 0
 
 
 def _energies(stress: Moments, base: Moments, span: Span) -> np.ndarray:
-    """Return three rows over a `span` of time: the times, and the cumulative energy of the stress and of the base.
+    """Return four rows over a `span`: the times, the cumulative energy of the stress and of the base, and the duration.
 
-    Time in which either signal is missing is left out of both energies.
+    Time in which either signal is missing is left out of the energies and the duration.
     """
     (times, *own), (base_times, *others) = _cumulative(stress, span), _cumulative(base, span)
     stress_energy, stress_seconds = np.diff(own)
     base_energy, base_seconds = np.diff([np.interp(times, base_times, each) for each in others])
-    steps = np.array([stress_energy * base_seconds, base_energy * stress_seconds]) / np.diff(times)
-    return np.vstack([times, np.cumsum(np.pad(steps, ((0, 0), (1, 0))), axis=1)])
+    steps = np.array([stress_energy * base_seconds, base_energy * stress_seconds, stress_seconds * base_seconds])
+    return np.vstack([times, np.cumsum(np.pad(steps / np.diff(times), ((0, 0), (1, 0))), axis=1)])
 
 
 def _cumulative(moments: Moments, span: Span) -> np.ndarray:

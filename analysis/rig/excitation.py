@@ -13,6 +13,7 @@ from ..results import Excitation
 from ..streaming.fft import fast_length, scaled_rfft
 from ..streaming.framing import Framer
 from .checks.guard import Checked
+from .sweep_profile import SweepProfile
 from .swept_tones import SweptTones
 
 _FRAME_SECONDS, _FRAME_CYCLES = 0.5, 96  # The shortest frame, in seconds and in cycles of the slowest mode.
@@ -31,6 +32,7 @@ SWEEP_SECONDS = 10.0  #: The time over which a change of drive frequency is meas
 # In `SWEEP_SECONDS`, a fixed sine's frequency changes by less than the first fraction, and a resonance dwell's by less
 # than the second. Between the two, only the specimen's response can tell a slow sweep from a dwell.
 _FIXED_CHANGE, _DWELL_CHANGE = 0.002, 0.04
+_TURNING_CHANGE = _DWELL_CHANGE / 3  # A sweep ends only below this change, which halves while the sweep reverses.
 _MOST_BACKDATED = 3 * SWEEP_SECONDS  # Seconds by which the end of a sweep may be backdated, once it is detected.
 _TURN_HYSTERESIS = 0.005  # The fraction by which a sweep's frequency must come back to count as a reversal.
 _SHORTEST_PASS = 2.5  # Seconds. A shorter pass is only a one-way sweep's jump back to its start.
@@ -95,7 +97,8 @@ def _apex(extreme: Frame, sines: list[Frame]) -> float:
         return extreme.time
     before, _, after = sines[sines.index(extreme) - 1 :][:3]
     rise, fall = (abs(math.log(extreme.frequency / each.frequency)) for each in (before, after))
-    return extreme.time + (after.time - before.time) / 4 * (rise - fall) / (max(rise, fall) or 1.0)
+    spacing = min(extreme.time - before.time, after.time - extreme.time)  # The longer one may hold a pause.
+    return extreme.time + spacing / 2 * (rise - fall) / (max(rise, fall) or 1.0)
 
 
 class _LazySpectra:
@@ -126,7 +129,8 @@ class ExcitationClassifier:
     """Classifies the base's excitation as random, sine, sweep or shock, about once a second and at each sudden rise.
 
     `changes` holds (time, kind) for each change between "noise" (random), "sine" and "sweep". `pass_ends` holds the
-    times at which a sweep began and reversed. `over_noise` detects swept sine on random, which counts as random.
+    times at which a sweep began and reversed, and `profile` compares its passes. `over_noise` detects swept sine on
+    random, which counts as random.
     """
 
     def __init__(self, model: Model, rate: float) -> None:
@@ -141,6 +145,7 @@ class ExcitationClassifier:
         self.changes: deque[tuple[float, str]] = deque(maxlen=_MOST_KEPT)
         self.pass_ends: deque[float] = deque(maxlen=_MOST_KEPT)
         self._direction, self._extreme = 0.0, None  # The sweep's direction (±1), and its frame of extreme frequency.
+        self.profile = SweepProfile(_MOST_KEPT)
         self.over_noise = SweptTones(self._size // 2 - 2, _MOST_KEPT)
         self.flush()
 
@@ -229,12 +234,12 @@ class ExcitationClassifier:
     def _add(self, frame: Frame) -> list[float]:
         """Store a classified frame. If it confirms that the kind of excitation changed, return the change's time."""
         self._frames.append(frame)
-        kind = "noise"
+        kind, (since, before) = "noise", self.changes[-1] if self.changes else (-math.inf, None)
         if frame.frequency:
-            kind = "sweep" if self._frequency_change(frame.time) > _DWELL_CHANGE else "sine"
+            least = _TURNING_CHANGE if before == "sweep" else _DWELL_CHANGE
+            kind = "sweep" if self._frequency_change(frame.time) > least else "sine"
             self._frames[-1] = frame = frame._replace(kind=kind)
             self._follow_pass(frame)
-        since, before = self.changes[-1] if self.changes else (-math.inf, None)
         # The end of a sweep needs no more confirming, since the frequency has been steady for `SWEEP_SECONDS`.
         last = list(self._frames)[-1 if (before, kind) == ("sweep", "sine") else -_LASTING_FRAMES :]
         lasts = all((each.kind if each.frequency else "noise") == kind for each in last)
@@ -258,12 +263,14 @@ class ExcitationClassifier:
     def _follow_pass(self, frame: Frame) -> None:
         """Record the time in `pass_ends` if a sine sweep has just started, or has reversed its direction."""
         self._extreme = extreme = self._extreme or frame
-        change = math.log(frame.frequency / extreme.frequency)
+        change, half_frame = math.log(frame.frequency / extreme.frequency), self._size / self._rate / 2
         if change * self._direction > 0:
             self._extreme = frame
+            self.profile.add(frame.time - half_frame, frame.frequency, frame.rms)
         elif abs(change) > _TURN_HYSTERESIS:
             sines = [each for each in self._frames if each.frequency]
-            time = (_apex(extreme, sines) if self._direction else sines[-2:][0].time) - self._size / self._rate / 2
+            time = (_apex(extreme, sines) if self._direction else sines[-2:][0].time) - half_frame
             if not self.pass_ends or time > self.pass_ends[-1] + _SHORTEST_PASS:
                 self.pass_ends.append(time)
+                self.profile.end_pass()
             self._direction, self._extreme = math.copysign(1, change), frame

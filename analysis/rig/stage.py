@@ -94,7 +94,7 @@ class Rig:
     def timeline(self, locked_until: float = math.inf) -> Timeline:
         """Return the levels, ramps and pauses so far. Until `locked_until` (s), a drifting sine counts as a dwell."""
         found, excitation = self.levels.timeline(self.now), self.excitation.latest(locked_until)
-        timeline = self._faint_sines.as_levels(by_excitation(found, self.excitation.changes, self.levels.settling))
+        timeline = self._faint_sines.as_levels(by_excitation(found, self.excitation, self.levels.settling))
         kind, pass_ends = excitation and excitation.kind, None
         sweep = self.excitation if kind == "sweep" else self.excitation.over_noise
         if kind == "sweep" or (kind == "random" and self.excitation.over_noise.is_sweeping):
@@ -102,7 +102,8 @@ class Rig:
             earliest = self.origin + _SWEEP_SEEN_WITHIN * (found.segments[0].kind == "level")
             pass_ends = np.array([time for time in sweep.pass_ends if time > earliest])
         base = None if self.model.base is None else self.levels.moments
-        return replace(timeline, base=base, pass_ends=pass_ends, is_sine=kind == "sine")
+        gain = self.excitation.profile.gain() if kind == "sweep" else None
+        return replace(timeline, base=base, pass_ends=pass_ends, is_sine=kind == "sine", sweep_gain=gain)
 
     def shaker(self, timeline: Timeline) -> str | None:
         """Return the shaker's present state: "level" (steady), "ramp" or "off"; None if no sensor can show it."""

@@ -1,13 +1,13 @@
 """Corrects a test's excitation levels using the kind of excitation, which the base's rms does not show.
 
-A change between random, a fixed sine and a sweep begins a new level. A change of amplitude within a sweep does not.
+A change between random, a fixed sine and a sweep begins a new level. A sweep's own amplitude profile does not.
 """
 
 import math
-from collections.abc import Sequence
+from bisect import bisect
 from dataclasses import replace
 
-from ..excitation import SWEEP_SECONDS
+from ..excitation import SWEEP_SECONDS, ExcitationClassifier
 from .pauses import FLOOR
 from .timeline import UNBLENDED, Timeline, TimeSegment
 
@@ -15,19 +15,54 @@ _STEP_SECONDS = 2.0  # The longest that a controller takes to step from one leve
 _LONGEST_FAINT = 60.0  # Seconds for which the low end of a sweep may be as quiet as a pause.
 
 
-def by_excitation(timeline: Timeline, changes: Sequence[tuple[float, str]], settling: float) -> Timeline:
+def by_excitation(timeline: Timeline, excitation: ExcitationClassifier, settling: float) -> Timeline:
     """Return the timeline with a new test level wherever the excitation changed between random, sine and sweep.
 
-    `changes` holds (time, new kind). After each change, the specimen's response needs `settling` seconds to settle.
+    After each change, the specimen's response needs `settling` seconds to settle.
     """
     segments, rms_now = list(timeline.segments), timeline.rms_now
+    changes, profile = excitation.changes, excitation.profile
+    steps = {_step_at(segments, *times) for times in profile.changes}
     ends = [since for since, _ in changes][1:] + [math.inf]
     for (since, kind), until in zip(changes, ends, strict=False):
         segments = _split(segments, since, settling)
+        last = segments[-1]
         if kind == "sweep":
-            last, segments = segments[-1], _join_sweep(segments, since - SWEEP_SECONDS, until)
-            rms_now = rms_now if segments[-1] is last else None
+            segments = _join_sweep(segments, since - SWEEP_SECONDS, until, steps)
+        for start, end in profile.repeats if kind != "noise" else ():
+            if start < until and since < end:
+                segments = _join_passes(segments, max(start, since) + _STEP_SECONDS, min(end, until) - _STEP_SECONDS)
+        rms_now = rms_now if segments[-1] is last else None
     return Timeline(segments, rms_now)
+
+
+def _step_at(segments: list[TimeSegment], earliest: float, time: float) -> float:
+    """Return the start of the segment that begins when a sweep's level changed, between `earliest` and `time` (s).
+
+    If no segment begins then, the one that hides the change is divided in two, in place.
+    """
+    i = max(bisect(segments, time + _STEP_SECONDS, key=lambda each: each.start) - 1, 0)
+    if (each := segments[i]).start > earliest - _STEP_SECONDS or each.blend != UNBLENDED:
+        return each.start
+    segments[i : i + 1] = replace(each, end=time), replace(each, start=time, settled=time)
+    return time
+
+
+def _merged(level: TimeSegment, following: TimeSegment) -> TimeSegment:
+    before, added = level.end - level.start, following.end - following.start
+    rms = math.sqrt((level.rms**2 * before + following.rms**2 * added) / (before + added))
+    return replace(level, kind="level", end=following.end, rms=rms)
+
+
+def _join_passes(segments: list[TimeSegment], start: float, end: float) -> list[TimeSegment]:
+    """Merge the levels and ramps that meet between `start` and `end` (s), where a sweep only repeated its profile."""
+    joined = segments[:1]
+    for each in segments[1:]:
+        if start < each.start < end and all(one.kind != "off" and one.blend == UNBLENDED for one in (joined[-1], each)):
+            joined[-1] = _merged(joined[-1], each)
+        else:
+            joined.append(each)
+    return joined
 
 
 def _split(segments: list[TimeSegment], time: float, settling: float) -> list[TimeSegment]:
@@ -39,8 +74,11 @@ def _split(segments: list[TimeSegment], time: float, settling: float) -> list[Ti
     return segments
 
 
-def _join_sweep(segments: list[TimeSegment], start: float, end: float) -> list[TimeSegment]:
-    """Merge a sweep's slow ramps of base amplitude, such as a displacement limit causes, into one test level."""
+def _join_sweep(segments: list[TimeSegment], start: float, end: float, steps: set[float]) -> list[TimeSegment]:
+    """Merge a sweep's slow ramps of base amplitude, such as a displacement limit causes, into one test level.
+
+    A segment whose start is in `steps` begins a new level.
+    """
     joined: list[TimeSegment] = []
     sloping = False  # Whether the last joined segment ends in a slow ramp, and so takes in the next.
     for each in segments:
@@ -48,10 +86,9 @@ def _join_sweep(segments: list[TimeSegment], start: float, end: float) -> list[T
         slow = each.kind == "ramp" and each.blend == UNBLENDED and each.end - each.start > _STEP_SECONDS
         faint = each.kind == "off" and sloping and each.rms > FLOOR and each.end - each.start < _LONGEST_FAINT
         last = joined[-1] if joined and joined[-1].kind == "level" and joined[-1].end > start else None
-        if within and last and each.blend == UNBLENDED and (slow or faint or (sloping and each.kind != "off")):
-            before, added = last.end - last.start, each.end - each.start
-            rms = math.sqrt((last.rms**2 * before + each.rms**2 * added) / (before + added))
-            joined[-1] = replace(last, end=each.end, rms=rms)
+        continues = each.start not in steps and (slow or faint or (sloping and each.kind != "off"))
+        if within and last and each.blend == UNBLENDED and continues:
+            joined[-1] = _merged(last, each)
         else:
             joined.append(replace(each, kind="level", settled=each.start) if within and slow else each)
         sloping = within and (
