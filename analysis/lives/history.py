@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..fatigue.cycle_matrix import GrowingMatrix
-from ..streaming.accumulator import BinEdges
+from ..streaming.accumulator import Accumulator, BinEdges
 from ..streaming.framing import Recent
 from ..streaming.mixing import mixed
 from ..streaming.moments import Moments
@@ -61,6 +61,7 @@ class History:
         self.moments = Moments(rate, origin, bin_edges)
         self.slicer, self.spectrum = slicer, slicer.spectra[recipe]
         self.windows = ShortTimeWindows(rate, modes[0].frequency, modes[0].damping) if modes else None
+        self.dampings = Accumulator(2, 1.0, origin, 1024, bin_edges)  #: The count and sum of ln(measured damping).
         self._unturned = self._samples = 0  # The counts of samples that were not reversals or ends, and of all samples.
         self._matrix: GrowingMatrix | None = None
         self._start, self._fed = origin, 0
@@ -69,8 +70,9 @@ class History:
 
     def feed(self, slices: list[Slice], tracked: dict[str, list[np.ndarray]]) -> list[HistoryBlock]:
         """Analyse the next blocks of stress. `tracked` has each mode's new rows of (time, frequency, damping)."""
-        if self.windows and self._recipe.measured:
-            for known in tracked.get(self._recipe.modes[0].name, ()):
+        for known in tracked.get(self._recipe.modes[0].name, ()) if self._recipe.modes else ():
+            self.dampings.add(known[:, 0], np.column_stack([np.ones(len(known)), np.log(known[:, 2])]))
+            if self.windows and self._recipe.measured:
                 self.windows.follow(known)
         found = []
         for part in slices:

@@ -3,7 +3,7 @@
 At a constant base rms the stress can still change permanently: the damping falls, the mode drifts towards a fixed sine,
 or the controller switches spectrum. Each of these changes the gain, the ratio of stress variance to base variance. The
 latest change of the gain is found by binary segmentation with the CUSUM statistic (Scott and Knott 1974). Bursts in the
-load raise both variances, and so cancel in the gain.
+load raise both variances, and so cancel in the gain. Under noise, the tracked damping shows a change much sooner.
 """
 
 import math
@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..rig.levels.timeline import Timeline, TimeSegment
+from ..streaming.accumulator import Accumulator
 from ..streaming.moments import Moments
 from .hotspot_stress import HotspotStress
 
@@ -23,6 +24,7 @@ _NOISE_BATCHES = 32  # The fewest batches from which the scatter is estimated, i
 # With n batches it is multiplied by 1 + `_SMALL_SAMPLE` / n, to approximate Student's t.
 _SIGNIFICANT, _SMALL_SAMPLE = 4.5, 8.0
 _SMALLEST_CHANGE = 0.05  # The smallest change of ln(life) that is detected. Less is not worth discarding older data.
+_DAMPING_CHANGE = math.log(2)  # The same for a change that only the tracked damping shows, which wanders in noise.
 _CYCLIC_VISITS = 2  # A gain that came and went this often before is part of a repeating load, such as swept bands.
 _START_TOLERANCE = 3.0  # Seconds by which a sweep may start before the detected start of its level.
 _SAME_PASS = 0.2  # Passes over one frequency range differ in duration by less than this share, plus that tolerance.
@@ -68,8 +70,12 @@ def present_span(stress: HotspotStress, timeline: Timeline, level: TimeSegment, 
     in_stress, in_base = (np.diff(np.interp(edges, times, each)) for each in (stress_energy, base_energy))
     known = (in_stress > 0) & (in_base > 0)
     gains = np.log(in_stress[known] / in_base[known])
-    first = latest_change(gains, 2 * _SMALLEST_CHANGE / stress.slope(timeline))
-    if not first or _earlier_visits(gains, first) >= _CYCLIC_VISITS:
+    per_life = 2 / stress.slope(timeline)  # The change of ln(gain) that changes ln(life) by one.
+    first = _lasting_change(gains, _SMALLEST_CHANGE * per_life)
+    if timeline.pass_ends is None and not timeline.is_sine:
+        times = edges[1:][known][first:]
+        first += _damping_change(stress.history.dampings, times, gains[first:], _DAMPING_CHANGE * per_life)
+    if not first:
         return whole
     start = float(edges[:-1][known][first])
     return Span(start, whole.end, follows_change=start > whole.start + shortest_batch)  # Earlier changes are ring-up.
@@ -93,6 +99,28 @@ def latest_change(values: np.ndarray, smallest: float) -> int:
             break
         first += int(scores.argmax()) + 1
     return first
+
+
+def _lasting_change(values: np.ndarray, smallest: float) -> int:
+    """Return the index of the last step in `values`, or 0 if there is none or it is part of a repeating load."""
+    first = latest_change(values, smallest)
+    return first if first and _earlier_visits(values, first) < _CYCLIC_VISITS else 0
+
+
+def _damping_change(dampings: Accumulator, times: np.ndarray, gains: np.ndarray, smallest: float) -> int:
+    """Return the index of the batch at which the tracked damping last changed, or 0. The batches end at `times` (s).
+
+    Under noise, a mode's variance is inversely proportional to its damping. A change counts only if the logarithmic
+    `gains` agree with it better than with no change.
+    """
+    counts, sums = dampings.sums.T
+    if not (known := counts > 0).any():
+        return 0
+    expected = -np.interp(times, dampings.times[known], sums[known] / counts[known])
+    if not (first := _lasting_change(expected, smallest)):
+        return 0
+    predicted, found = (each[first:].mean() - each[:first].mean() for each in (expected, gains))
+    return first if abs(found - predicted) < abs(found) else 0
 
 
 def _earlier_visits(values: np.ndarray, first: int) -> int:

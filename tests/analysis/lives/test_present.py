@@ -67,6 +67,13 @@ def test_it_follows_a_change_of_damping(headline, before, after, because):
     assert now.provisional_because == because
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_tracked_damping_shows_a_change_before_the_stress_of_a_lightly_damped_mode_does(headline, seed):
+    base = noise(100, seed=seed)
+    now = headline(base, np.where(clock(100) < 80, tip_of(base, damping=0.003), tip_of(base, damping=0.0015)))
+    assert now.since == pytest.approx(86, abs=8)
+
+
 def test_it_follows_another_spectrum_at_the_same_rms(headline):
     now = headline(np.r_[noise(120), noise(80, 60, 180, seed=1)])
     assert now.since == pytest.approx(120, abs=8) and not now.provisional
