@@ -17,7 +17,7 @@ _FEWEST_BATCHES, _MOST_BATCHES = 24, 256  # The range of the number of batches f
 _LONGEST_BATCH = 12  # Blocks: about 3 s, which is longer than most bursts.
 _HIGHEST_CORRELATION = 0.95  # The cap on the correlation of adjacent batches. It keeps the AR(1) correction finite.
 _CORRELATED = 2.0  # Standard errors, each 1/√batches, above which the correlation of adjacent batches is not chance.
-_SINE_RANGE, _NOISE_SCATTER = 0.03, 0.35  # In ln power: the greatest range under a sine, and σ under steady noise.
+_CONSTANT_RANGE, _NOISE_SCATTER = 0.03, 0.35  # In ln power: the range of a constant power, and σ in steady noise.
 _NO_TREND, _TREND = 8, 16  # F ratios of a linear trend: below the first for a level, above the second for a ramp.
 _INDEPENDENT = 3.0  # Standard errors within which von Neumann's ratio must be that of independent blocks.
 _UNSTEADY_VARIANCE = 0.5 * SMALLEST_STEP**2  # In (ln power)². A level that scatters less than this is not unsteady.
@@ -119,7 +119,7 @@ def is_stationary(powers: np.ndarray) -> bool:
     logs, explained = _trend(powers)
     noise = float(np.mean(np.diff(logs) ** 2)) / 2
     free = explained < _NO_TREND * noise and logs @ logs < (len(logs) + _INDEPENDENT * np.sqrt(len(logs))) * noise
-    return bool(np.ptp(logs) < _SINE_RANGE or (free and noise < _NOISE_SCATTER**2))
+    return bool(np.ptp(logs) < _CONSTANT_RANGE or (free and noise < _NOISE_SCATTER**2))
 
 
 def is_ramp(powers: np.ndarray) -> bool:
