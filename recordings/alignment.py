@@ -10,6 +10,7 @@ from .errors import FileError, listing
 from .signal_file import Channel, SignalFile
 from .units import quantity_of
 
+_MULTIPLEXER_LAG = 0.99  # samples; a device that scans its channels in turn reads them all within one time step
 _WAY_OUT = "If the channels were sampled together, write a copy with `shakerlife convert --align start`"
 
 
@@ -24,17 +25,18 @@ def align_channels(file: SignalFile, names: Sequence[str], must_overlap: bool = 
     if len({clock.kind for clock in clocks}) != 1 or not (rate := channels[0].sample_rate):
         return
     first = min(clocks, key=lambda clock: clock.seconds)
-    delays = {c.name: round((clock.seconds - first.seconds) * rate) for c, clock in zip(channels, clocks, strict=True)}
+    lags = {c.name: (clock.seconds - first.seconds) * rate for c, clock in zip(channels, clocks, strict=True)}
+    delays = {name: round(lag) for name, lag in lags.items()}
     # Synchronised acquisition tasks are each stamped by the computer's clock, so a small offset may not be real.
     jitter, late = 0 if first.kind == "time column" else max(STAMP_JITTER * rate, 1), max(delays.values())
-    if not late or late == 1 <= jitter:
+    if max(lags.values()) < _MULTIPLEXER_LAG or late == 1 <= jitter:
         return
     offset = f"the channels {listing(list(delays))} start up to {late / rate:.6g} s apart"
     if late >= min(delays[channel.name] + channel.samples for channel in channels):
         if must_overlap:
             raise FileError(f"{file.path}: {offset}, and do not overlap. Choose channels of one run. {_WAY_OUT}.")
         file.warn(f"In this file {offset}, and do not overlap. They are treated as simultaneous.")
-    elif file.rate_overridden or 1 < delay_between_alike(channels, delays) <= jitter:
+    elif 1 < delay_between_alike(channels, delays) <= jitter or (file.rate_overridden and late > jitter):
         raise FileError(
             f"{file.path}: {offset}, which may be an error of the time stamps. {_WAY_OUT}. If the time stamps are "
             "right, use `--align clock`."

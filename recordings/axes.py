@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .clocks import DAY, Clock
+from .clocks import DAY, Clock, clock_after
 from .columns import Column, round_rate
 from .frequency import is_frequency, is_frequency_name
 from .timing import DroppedSamples, Spacing, find_dropped_samples, measure_spacing, rises_evenly, typical_step
@@ -25,7 +25,6 @@ _UNEVEN_AGREEMENT = 0.01  # Relative, between a given rate and the typical step 
 _COUNTING_STEP = 0.999  # A column with no unit that steps by 1 or more may count rows or milliseconds.
 _SERIAL_DATES = [(32_000, 55_000), (726_000, 750_000)]  # about 1990 to 2050, in days as Excel and MATLAB count
 _MOST_SUMMARY_ROWS = 10  # Up to this many values below the end of the time column are totals, not samples.
-_YEAR_2000 = 946_684_800  # s since 1970
 GIVE_RATE = "give the rate with `--sample-rate`, or in the setup"
 SETTLE_RATE = "give the true rate with `--sample-rate` or `override_sample_rate`"
 
@@ -128,9 +127,8 @@ def time_axis(column: Column, leading: bool) -> TimeAxis | None:
         remark = f"{label} has no unit and is taken as seconds ({rate:.8g} Hz). If that is wrong, {SETTLE_RATE}."
     elif spacing.uncertainty > RATE_DISAGREEMENT:
         remark = f"{label} gives the sample rate, {rate:.8g} Hz, only to within {spacing.uncertainty:.1%}: {GIVE_RATE}."
-    first = column.at(0) * (seconds_in(unit) or 1.0)
-    zero = column.clock or Clock("UTC" if first > _YEAR_2000 else "time column", 0.0)
-    return TimeAxis(column, rate, spacing.uncertainty, remark=remark, clock=zero.after(first))
+    clock = clock_after(column.clock, column.at(0) * (seconds_in(unit) or 1.0))
+    return TimeAxis(column, rate, spacing.uncertainty, remark=remark, clock=clock)
 
 
 def _without_rate(column: Column, fault: str) -> TimeAxis:
@@ -208,7 +206,7 @@ def sort_columns(
             axis = min(axes, key=lambda each: (each.uncertainty, not each.problem), default=None)
             signal = _signal(column, axis)
             if default_rate and _allows(signal, axis, default_rate):
-                signal = Signal(column, default_rate, signal.problem)
+                signal = Signal(column, default_rate, signal.problem if axis else None)
             signal.clock = column.clock or (axis and axis.clock)
             if axis and axis.dropped:
                 signal.column, signal.dropped = axis.dropped.restore(column), axis.dropped

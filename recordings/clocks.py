@@ -9,6 +9,7 @@ ClockKind = Literal["UTC", "local date", "time of day", "time column"]
 DAY = 86400.0  # s
 SAME_MOMENT = 1.5  # time steps; two rounded time stamps this close may belong to consecutive samples
 STAMP_JITTER = 0.05  # s; a program that stamps each block by the computer's clock is about this late at worst
+_YEAR_2000 = 946_684_800  # s since 1970
 _MOST_JITTER = 0.1  # the most jitter as a fraction of a segment's duration, so that a lost short segment is noticed
 
 
@@ -25,8 +26,11 @@ class Clock:
             return cls("UTC", moment.timestamp())
         return cls("local date", moment.replace(tzinfo=UTC).timestamp())
 
-    def after(self, seconds: float) -> "Clock":
-        return Clock(self.kind, self.seconds + seconds)
+
+def clock_after(zero: Clock | None, seconds: float) -> Clock:
+    """Return the time stamp `seconds` after `zero`. With no `zero`, a large number counts the seconds since 1970."""
+    zero = zero or Clock("UTC" if seconds > _YEAR_2000 else "time column", 0.0)
+    return Clock(zero.kind, zero.seconds + seconds)
 
 
 def has_gap_or_overlap(elapsed: float, samples: int, step: float, uncertainty: float = 0.0) -> bool:

@@ -266,7 +266,7 @@ class Follower:
 
     def _keep_one(self, shorter: _Entry, longer: _Entry) -> None:
         """Of two files that start with the same content, leave one out. Reading goes on in the longer one."""
-        if shorter.size > _FEWEST_COMPARED * _FINGERPRINT_STEP:  # A smaller file may be a new one, with only a header.
+        if shorter.size > _FEWEST_COMPARED * _FINGERPRINT_STEP and shorter.opens():  # Not if it has only a header.
             names = " and ".join(sorted([shorter.path.name, longer.path.name]))
             self._selection.warn(f"The files {names} hold the same samples, which are counted once.")
         if self._is_begun(shorter):

@@ -10,6 +10,7 @@ from .axes import GIVE_RATE, RATE_DISAGREEMENT, sort_columns
 from .columns import Column, positive
 from .errors import FileError, listing, refusing
 from .formats import Loader, Source, find_format, load_columns
+from .formats.labels import quantity_in_name
 from .signal_file import SAME_RATE, Channel, SignalFile
 
 _RATE_WARNING_LIMIT = 4e-4  # the relative uncertainty of a sample rate above which the user is warned
@@ -102,8 +103,8 @@ def add_signals(file: SignalFile, source: Source, default_rate: float | None, is
         raise kind(f"{file.path}: {problems[0].cause}. {problems[0].remedy}")
     for signal in signals:
         column = signal.column
-        channel = Channel(column.name, column.unit, signal.rate, column.length, column.range, column.general_units)
-        file.channels.append(channel)
+        unit = column.unit or dict(column.general_units).get(quantity_in_name(column.name))
+        file.channels.append(Channel(column.name, unit, signal.rate, column.length, column.range, column.general_units))
         if signal.problem:
             file.rate_overridden |= is_rate_given and not signal.rate
             outcome = "The given sample rate is used." if is_rate_given or signal.rate else signal.problem.remedy

@@ -41,7 +41,7 @@ def guess_roles(channels: Sequence[Channel]) -> Roles:
         named = [channel for channel in channels if "acc" in channel.name.lower() and channel not in gauges]
         accelerometers = named if named[1:] else accelerometers
     # A gauge that is logged slowly shows only the static strain, and would give far too long a life.
-    needed = min(max((channel.sample_rate or 0 for channel in accelerometers), default=0), _FAST_ENOUGH)
+    needed = min(max((channel.sample_rate or 0 for channel in accelerometers), default=0) / 2, _FAST_ENOUGH)
     gauges = [channel for channel in gauges if (channel.sample_rate or needed) >= needed]
     gauges.sort(key=lambda channel: -(channel.sample_rate or 0))
     length = max(channel.samples for channel in channels)

@@ -3,7 +3,7 @@
 import re
 from collections import ChainMap
 from collections.abc import Callable, Mapping
-from math import isfinite
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,7 @@ _UNIT = re.compile(
 )
 _GENERAL_UNIT = re.compile(r"(acc|accel|acceleration|accelerometer|stress|strain|temp|temperature)s?units?")
 _START = re.compile(r"t0|(wf)?start(time|offset)|timeoffset|xstart")
+_LATEST_START = 1e10  # s since 1970, in the year 2286; a larger time stamp counts milli-, micro- or nanoseconds
 _LINE_SPACING = re.compile(r"(psd|fft)?(df|deltaf|freq(uency)?(step|resolution|increment))")
 _SCALE = re.compile(
     r"(y|cal|calibration)?(scale|scaling|gain|slope|multiplier|sensitivity)(factor|coeff\w*)?|calibration"
@@ -70,12 +71,13 @@ def general_units(*attributes: Attributes) -> tuple[tuple[str, str], ...]:
     return tuple((match[1], unit.strip()) for match, unit in found if match and isinstance(unit, str))
 
 
-def _start_offset(attributes: Attributes) -> float | None:
-    """Return the time in seconds of an array's first sample, from its attribute such as `t0`, or None."""
-    named = {plain(key): value for key, value in attributes.items()}
-    for key, value in named.items():
-        if _START.fullmatch(key) and isinstance(value, int | float) and isfinite(value):
-            return value * (seconds_in(str(named.get(f"{key}unit") or named.get("timeunit"))) or 1.0)
+def _start_offset(*attributes: Attributes) -> float | None:
+    """Return an array's start time in seconds, from the first of the `attributes` that has one such as `t0`."""
+    named = ChainMap(*({plain(key): value for key, value in each.items()} for each in attributes))
+    for key, value in chain.from_iterable(each.items() for each in named.maps):
+        if _START.fullmatch(key) and isinstance(value, int | float):
+            seconds = value * (seconds_in(str(named.get(f"{key}unit") or named.get("timeunit"))) or 1.0)
+            return next((seconds / size for size in (1, 1e3, 1e6, 1e9) if abs(seconds / size) < _LATEST_START), None)
     return None
 
 
@@ -119,7 +121,7 @@ def add_array(
     units, *shared = (stated_units(each, width) for each in (own, *inherited))
     for column, unit in zip(columns, units or next(filter(None, shared), []), strict=False):
         column.unit = unit if units or not is_axis_array(column.name) else None
-    general, offset = general_units(own, *inherited), _start_offset(ChainMap(*map(dict, (own, *inherited))))
+    general, offset = general_units(own, *inherited), _start_offset(own, *inherited)
     for column in columns:
         column.general_units, column.offset = general, offset
     if integers and not scale:

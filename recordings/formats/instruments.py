@@ -17,7 +17,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ..clocks import Clock
+from ..clocks import Clock, clock_after
 from ..columns import Column, Reader, array_reader, positive, round_rate
 from ..errors import MAX_CHANNELS, FileError, check_limit, listing
 from ..timing import find_dropped_samples, measure_spacing
@@ -51,7 +51,7 @@ def load(source: Source) -> None:
         first, rate, seams = timing(channel["times"], channel["length"])
         zero = Clock.at(datetime.fromisoformat(channel["zero"])) if channel["zero"] else Clock("time column", 0.0)
         column = Column(channel["name"], channel["length"], _reader(file, channel["values"]), channel["unit"], rate)
-        column.role, column.clock, column.seams = "signal", zero.after(first), seams
+        column.role, column.clock, column.seams = "signal", clock_after(zero, first), seams
         source.columns.append(column)
     _restore_lost_samples(source, [_reader(file, channel["times"]) for channel in index["channels"]])
     if uneven := [column.name for column in source.columns if not column.sample_rate]:

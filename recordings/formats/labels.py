@@ -25,14 +25,17 @@ _DISTINCT_UNITS = ("mpa", "kpa", "gpa", "ksi", "microstrain", "mps2")  # in lowe
 _FINAL_UNITS = {"acc": "g mg ms2", "stress": "Pa pa psi PSI", "strain": "ue uE µε με ustrain"}
 #: A unit at the end of a name. A single letter after a space, as in `point V`, is part of the name.
 _SUFFIX = re.compile(r"(.+)(?:_| (?=\w\w))((?i:[muµμ]?v|(?:milli|micro)?volts?)|m?g|[uµμ][eEε]|ms2)")
-_WEIGHT = re.compile("mass|weight|load|force", re.IGNORECASE)  # In such a name, g means grams.
+#: Names whose last letters only look like a unit: grams, the gauge "g", and the equivalent (von Mises) stress σv.
+_FALSE_SUFFIX = re.compile(r".*(mass|weight|load|force|stress|sigma|strain|gau?ge).*g|.*(sigma|eps)_v", re.IGNORECASE)
+#: By the letter that ends a name: the other names which show that it is a direction or a position, and no unit.
+_SERIES = {"v": r".+_(h|hor\w*)|{stem}_([lrtuwxyz]|lat\w*|long\w*|rad\w*|axial)", "g": r"{stem}_[a-fh]"}
 #: By quantity, the words that show that a channel measures it. "other" is for what the analysis does not use.
 _QUANTITY_WORDS = {
     "acceleration": "acc",
     "stress": "stress|sigma",
     "strain": "strain|gau?ge|eps",
     "temperature": "temp",
-    "other": "force|load|disp|vel|volt|drive|press|time|freq",
+    "other": "force|load|disp|vel|volt|drive|press|time|freq|^(t|f|sample|index)$",
 }
 FACTOR = re.compile(r"[x×*/] ?10{2,}|[x×*] ?10\b|\b1(\.0*)?e[-+]?\d|10 ?(\^|\*\*|[⁻³⁶])", re.IGNORECASE)
 
@@ -80,17 +83,16 @@ def unit_in_name(name: str, others: Sequence[str]) -> str | None:
     """
     label, qualifier = split_qualifier(re.sub(r"/\d+$", "", name))  # The matrix `acc_mg` has the column `acc_mg/1`.
     unit = split_unit(label)[1]
-    if not unit and (match := _SUFFIX.fullmatch(label)) and not (match[2][-1] == "g" and _WEIGHT.search(label)):
-        stem = re.escape(match[1])
-        series = {"v": rf".+_h|{stem}_[ltuwxyz]", "g": rf"{stem}_[fh]"}.get(match[2].lower())
+    if not unit and (match := _SUFFIX.fullmatch(label)) and not _FALSE_SUFFIX.fullmatch(label):
+        series = _SERIES.get(match[2].lower(), "").format(stem=re.escape(match[1]))
         unit = None if series and any(map(re.compile(series, re.IGNORECASE).fullmatch, others)) else match[2]
     return f"{unit} {qualifier}".strip() if parse_unit(unit) or millivolts_in(unit) else None
 
 
-def quantity_in_name(name: str) -> str | None:
-    """Return the quantity that a name such as `accel_x` mentions: a key of `_QUANTITY_WORDS`, or None."""
+def quantity_in_name(name: str) -> str:
+    """Return the quantity that a name such as `strain_x` mentions, or "acceleration" if it mentions none."""
     leaf = re.sub(r"/\d+$", "", name).rpartition("/")[2].lower()
-    return next((quantity for quantity, words in _QUANTITY_WORDS.items() if re.search(words, leaf)), None)
+    return next((quantity for quantity, words in _QUANTITY_WORDS.items() if re.search(words, leaf)), "acceleration")
 
 
 def is_axis_name(cell: str) -> bool:

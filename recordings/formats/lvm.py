@@ -24,17 +24,16 @@ from .typed_units import ColumnUnit
 _MAX_HEADER_LINES = 10_000
 _FILE_HEADER_LINES = 12  # lines at the start of the file that are searched for the separator
 _STEP_ROUNDING = 5e-7  # s; Delta_X is printed to six decimals
+_ROUND_DIGITS = 10, 12, 15, 16, 20, 24, 25, 30, 32, 40, 48, 50, 60, 80, 96
+_FASTEST_USUAL = 204_800  # Hz; faster devices divide a round clock, so that a whole 1 / Delta_X is their true rate
 #: Hz. Round rates, those of FFT analysers and sound cards, and the divided clocks of NI's delta-sigma modules.
-_USUAL_RATES = (
-    {
-        digits * 10**power
-        for digits in (10, 12, 15, 16, 20, 24, 25, 30, 32, 40, 48, 50, 60, 80, 96)
-        for power in range(5)
-    }
-    | {2**power * factor for power in range(5, 18) for factor in (1, 10, 100)}
-    | {11025, 22050, 44100}
-    | {clock / divisor for clock in (50000, 51200) for divisor in range(1, 32)}
-)
+_USUAL_RATES: set[float] = {digits * 10**power for digits in _ROUND_DIGITS for power in range(5)} | {
+    11025,
+    22050,
+    44100,
+}
+_USUAL_RATES |= {2**power * factor for power in range(5, 18) for factor in (1, 10, 100)}
+_USUAL_RATES |= {clock / divisor for clock in (50000, 51200) for divisor in range(1, 32)}
 _SAME_RATE = 2e-3  # Relative. Delta_X is printed with few digits.
 _SEGMENT_KEYS = ("X_Value", "Y_Unit_Label", "Delta_X")
 _END = "***End_of_Header"
@@ -144,7 +143,8 @@ def _start(fields: Fields, index: int) -> Clock | None:
     with suppress(ValueError, OverflowError):
         hours, minutes, seconds = map(float, time.split(":"))
         moment = datetime.strptime(day, "%Y/%m/%d") + timedelta(hours=hours, minutes=minutes, seconds=seconds)
-        return Clock.at(moment)
+        clock = Clock.at(moment)  # LabVIEW dates a signal that has no time stamp to the start of 1904.
+        return clock if moment.year > 1904 else Clock("time column", clock.seconds)
     return None
 
 
@@ -202,7 +202,7 @@ def _describe(source: Source, columns: list[Column], fields: Fields) -> None:
 def _undo_rounding(column: Column, stated: float) -> None:
     """Give a column the usual sample rate that fits a Delta_X with six decimals. `stated` is 1 / Delta_X, in Hz."""
     uncertainty, is_whole = _STEP_ROUNDING * stated, not stated % 1
-    usual = {rate for rate in _USUAL_RATES if abs(stated / rate - 1) <= uncertainty}
+    usual = {rate for rate in _USUAL_RATES if abs(stated / rate - 1) <= uncertainty and rate <= _FASTEST_USUAL}
     fitting = sorted(usual | ({stated} if is_whole else set())) if uncertainty > RATE_DISAGREEMENT else []
     if fitting and fitting[-1] / fitting[0] - 1 > _SAME_RATE:
         column.possible_rates = tuple(fitting)

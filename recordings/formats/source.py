@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
-from ..clocks import Clock
+from ..clocks import clock_after
 from ..columns import Column
 from ..errors import MAX_CHANNELS, check_limit, listing
 from ..signal_file import unique_names
 from ..units import unit_of_label
-from .labels import is_axis_name, quantity_in_name, unit_in_name
+from .labels import quantity_in_name, unit_in_name
 
 
 @dataclass
@@ -53,12 +53,10 @@ class Source:
             if not (column.unit or self.for_spectra):
                 column.unit = unit_in_name(name, names)
             # Beside an array `acc`, the attribute `acc_unit` is the unit of that array alone.
-            general = {quantity_in_name(key) or "": unit for key, unit in column.general_units if key not in parts}
-            column.general_units = () if column.unit or self.for_spectra else tuple(general.items())
-            if column.general_units and not is_axis_name(name.rpartition("/")[2]):
-                column.unit = general.get(quantity_in_name(name) or "acceleration")
+            general = tuple((quantity_in_name(key), unit) for key, unit in column.general_units if key not in parts)
+            column.general_units = () if column.unit else general
             if has_offsets and column.offset is not None and column.sample_rate:
-                column.clock = (column.clock or Clock("time column", 0.0)).after(column.offset)
+                column.clock = clock_after(column.clock, column.offset)
         for reason in dict.fromkeys(self.left_out.values()):
             self.warn(f"Left out {listing([name for name, own in self.left_out.items() if own == reason])}: {reason}.")
         return self

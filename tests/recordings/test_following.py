@@ -317,6 +317,16 @@ def test_a_copy_of_a_finished_file_counts_once_even_while_it_is_being_made(tmp_p
     assert not reader.pauses
 
 
+def test_a_new_file_that_has_only_a_long_header_is_no_copy(tmp_path, settled):
+    reader, header = Reader(tmp_path), "# a setting of the logger\n" * 200 + "time (s),base (g),tip (g)\n"
+    for name, first in (("log.csv", 0), ("log_1.csv", 3000)):
+        for text in (header, table(first, first + 3000, header=header)):
+            (tmp_path / name).write_text(text, encoding="utf-8")
+            reader.poll()
+    np.testing.assert_array_equal(reader.samples, SIGNAL)
+    assert (reader.pauses, reader.selection.warnings) == ([], [])
+
+
 def test_files_that_start_and_end_with_silence_are_no_copies(tmp_path, settled):
     for axis, block in zip("xyz", np.split(SIGNAL, 3), strict=True):
         soundfile.write(tmp_path / f"{axis}.wav", np.pad(block, [(5000, 5000), (0, 0)]), RATE, "DOUBLE")

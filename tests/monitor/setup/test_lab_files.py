@@ -91,6 +91,9 @@ def test_a_log_of_rms_levels_is_not_a_waveform(tmp_path):
         ("base_v,tip mV,point V", ["v", "mV", None]),
         ("base_V,tip_H", [None, None]),  # vertical and horizontal
         ("tip_L,tip_T,tip_V", [None, None, None]),
+        ("acc_V,acc_A,acc_R,ch_v,ch_lat", [None] * 5),
+        ("base_V,tip_V,tip_Hor", [None] * 3),
+        ("sigma_v,pos_a,pos_g,stress_g,strain_V", [None, None, None, None, "V"]),
         ("gauge_f,gauge_g,point G,mass_g", [None, None, None, None]),
     ],
 )
@@ -119,6 +122,13 @@ def test_units_that_a_file_states_for_each_quantity(tmp_path, kind):
 def test_the_unit_of_one_array_is_not_that_of_the_others(tmp_path):
     np.savez(tmp_path / "a.npz", acc=WAVE, acc_unit="m/s^2", base=WAVE, fs=RATE)
     assert in_si(tmp_path / "a.npz", {"base": PAIR["base"]})[0].max() == pytest.approx(G)
+
+
+@pytest.mark.parametrize("name", ["t_s", "time_acc", "acc_time", "t_vec"])
+def test_the_unit_of_acceleration_is_not_that_of_the_time_array(tmp_path, name):
+    np.savez(tmp_path / "a.npz", tip=WAVE, acceleration_unit="g", **{name: np.arange(2000) / RATE})
+    with open_file(tmp_path / "a.npz") as file:
+        assert [(each.name, each.unit, each.sample_rate) for each in file.channels] == [("tip", "g", RATE)]
 
 
 def test_a_time_channel_in_a_group_of_its_own(tmp_path):
@@ -159,6 +169,36 @@ def test_a_channel_that_starts_late_is_aligned(tmp_path, kind):
         assert tip[300:] == pytest.approx(NOISE[300:2000], abs=1e-6)
 
 
+def with_start_times(folder, base, tip):
+    with h5py.File(folder / "a.h5", "w") as file:
+        file["base"], file["tip"], file.attrs["fs"], file.attrs["start_time"] = WAVE, WAVE, RATE, 1.7e9
+        file["base"].attrs["t0"], file["tip"].attrs["t0"] = base, tip
+    return folder / "a.h5"
+
+
+@pytest.mark.parametrize("per_second", [1, 10**3, 10**6, 10**9])
+def test_start_times_since_1970_are_time_stamps_in_any_unit(tmp_path, per_second):
+    start = 1_780_000_000 * per_second
+    samples, _ = in_si(with_start_times(tmp_path, start, start + 0.3 * per_second), PAIR)
+    assert np.isnan(samples).sum(axis=0).tolist() == [0, 300]
+    with pytest.raises(FileError, match="--align start"):
+        in_si(with_start_times(tmp_path, start, start + 0.004 * per_second), PAIR)
+
+
+@pytest.mark.parametrize("later", [0.75 / RATE, 1.78e9])  # a multiplexer, and a date beside a relative time
+def test_start_times_that_show_no_delay_are_ignored(tmp_path, later):
+    samples, warnings = in_si(with_start_times(tmp_path, 0.0, later), PAIR)
+    assert (samples[:, 1], warnings) == (pytest.approx(G * WAVE), [])
+
+
+@pytest.mark.parametrize("date", ["1904/01/01", "1903/12/31"])
+def test_an_lvm_channel_without_a_time_stamp_is_not_of_another_run(tmp_path, date):
+    head = f"LabVIEW Measurement,\nDate,2026/05/01,{date}\nTime,12:00:00,19:00:00\nDelta_X,0.001,0.001\n"
+    (tmp_path / "a.lvm").write_text(head + "X_Value,base,tip\n" + "".join(f",{each},{each}\n" for each in WAVE))
+    samples, warnings = in_si(tmp_path / "a.lvm", PAIR)
+    assert (samples[:, 1], warnings) == (pytest.approx(G * WAVE), [])
+
+
 @pytest.mark.parametrize("delay", [0.01, 3600])  # the jitter of a computer's clock, and another run
 def test_start_times_that_may_be_wrong_are_refused(tmp_path, delay):
     later = NOON + timedelta(seconds=delay)
@@ -169,10 +209,12 @@ def test_start_times_that_may_be_wrong_are_refused(tmp_path, delay):
     assert in_si(tmp_path / "b.h5", PAIR)[0][:, 1] == pytest.approx(G * WAVE, abs=1e-5)
 
 
-def test_a_gauge_whose_task_is_stamped_a_moment_later_is_read_whole(tmp_path):
+@pytest.mark.parametrize("rate", [None, 1024])
+def test_a_gauge_whose_task_is_stamped_a_moment_later_is_read_whole(tmp_path, rate):
     gauge = waveform(WAVE, "MPa", wf_start_time=NOON + timedelta(seconds=0.01))
     path = tdms(tmp_path, {"a/base": waveform(WAVE, wf_start_time=NOON), "b/s": gauge})
-    assert in_si(path, {"base": PAIR["base"], "s": {"role": "stress"}})[0][:, 1] == pytest.approx(WAVE)
+    file = open_file(path, sample_rate=rate)
+    assert in_si(file, {"base": PAIR["base"], "s": {"role": "stress"}})[0][:, 1] == pytest.approx(WAVE)
 
 
 def lvm(folder, rate, has_times):
@@ -182,7 +224,7 @@ def lvm(folder, rate, has_times):
 
 
 @pytest.mark.parametrize("has_times", [False, True])
-@pytest.mark.parametrize("rate", [2048, 5120, 10000, 51200 / 3, 20000, 25600, 44100, 48000, 65536])
+@pytest.mark.parametrize("rate", [2048, 5120, 10000, 51200 / 3, 20000, 25600, 44100, 48000, 65536, 25e4, 5e5, 1e6])
 def test_a_rounded_delta_x_gives_the_true_rate(tmp_path, rate, has_times):
     with open_file(lvm(tmp_path, rate, has_times)) as file:
         assert file.find("a").sample_rate == pytest.approx(rate, rel=1e-5)
@@ -193,7 +235,7 @@ def test_a_delta_x_that_fits_two_rates_is_settled_by_the_setup_or_the_times(tmp_
     with open_file(lvm(tmp_path, rate, True)) as timed:
         assert timed.find("a").sample_rate == rate
     with open_file(lvm(tmp_path, rate, False), default_rate=rate) as file:
-        assert file.find("a").sample_rate == rate
+        assert (file.find("a").sample_rate, file.warnings) == (rate, [])
     with pytest.raises(FileError, match="32000 or 32768"):
         open_file(lvm(tmp_path, 32768, False), default_rate=RATE)
 
@@ -221,6 +263,12 @@ def test_init_leaves_out_a_slow_gauge(tmp_path, gauges, chosen):
     channels = {f"a/{name}": waveform(WAVE, "um/m", rate) for name, rate in gauges.items()}
     path = tdms(tmp_path, channels | {f"b/{name}": waveform(NOISE, "g pk", 25600) for name in PAIR})
     assert {each["source"] for each in tomllib.loads(setup_from_file(path)[0])["channels"].values()} == chosen
+
+
+def test_init_takes_a_gauge_that_is_a_little_slower_than_the_accelerometers(tmp_path):
+    channels = {"a/gauge": waveform(WAVE, "um/m", 2000)} | {f"b/{name}": waveform(NOISE, "g", 2048) for name in PAIR}
+    tables = tomllib.loads(setup_from_file(tdms(tmp_path, channels))[0])
+    assert [each["source"] for each in tables["channels"].values()] == ["gauge"]
 
 
 def test_a_growing_file_whose_sensors_start_apart_is_refused(tmp_path):
