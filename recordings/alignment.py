@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
 from .clocks import STAMP_JITTER
 from .errors import FileError, listing
-from .signal_file import Channel, SignalFile
+from .signal_file import SignalFile
 from .units import quantity_of
 
 _MULTIPLEXER_LAG = 0.99  # samples; a device that scans its channels in turn reads them all within one time step
@@ -20,27 +21,24 @@ def align_channels(file: SignalFile, names: Sequence[str], must_overlap: bool = 
     The channels must have one sample rate. Raises `FileError` if their start times may be wrong. Channels that do not
     overlap in time are refused too or, without `must_overlap`, left as they are.
     """
-    channels = [channel for channel in map(file.find, names) if channel.name in file.clocks]
-    clocks = [file.clocks[channel.name] for channel in channels]
-    if len({clock.kind for clock in clocks}) != 1 or not (rate := channels[0].sample_rate):
+    clocks = {each.name: file.clocks[each.name] for each in map(file.find, names) if each.name in file.clocks}
+    if len({clock.kind for clock in clocks.values()}) != 1 or not (rate := file.find(names[0]).sample_rate):
         return
-    first = min(clocks, key=lambda clock: clock.seconds)
-    lags = {c.name: (clock.seconds - first.seconds) * rate for c, clock in zip(channels, clocks, strict=True)}
+    first = min(clocks.values(), key=lambda clock: clock.seconds)
+    lags = {name: (clock.seconds - first.seconds) * rate for name, clock in clocks.items()}
     delays = {name: round(lag) for name, lag in lags.items()}
     # Synchronised acquisition tasks are each stamped by the computer's clock, so a small offset may not be real.
     jitter, late = 0 if first.kind == "time column" else max(STAMP_JITTER * rate, 1), max(delays.values())
     if max(lags.values()) < _MULTIPLEXER_LAG or late == 1 <= jitter:
         return
     offset = f"the channels {listing(list(delays))} start up to {late / rate:.6g} s apart"
-    if late >= min(delays[channel.name] + channel.samples for channel in channels):
+    if late >= min(delay + file.find(name).samples for name, delay in delays.items()):
         if must_overlap:
             raise FileError(f"{file.path}: {offset}, and do not overlap. Choose channels of one run. {_WAY_OUT}.")
         file.warn(f"In this file {offset}, and do not overlap. They are treated as simultaneous.")
-    elif 1 < delay_between_alike(channels, delays) <= jitter or (file.rate_overridden and late > jitter):
-        raise FileError(
-            f"{file.path}: {offset}, which may be an error of the time stamps. {_WAY_OUT}. If the time stamps are "
-            "right, use `--align clock`."
-        )
+    elif 1 < delay_between_alike(file, delays) <= jitter or (file.rate_overridden and late > jitter):
+        remedy = f"{_WAY_OUT}. If the time stamps are right, use `--align clock`."
+        raise FileError(f"{file.path}: {offset}, which may be an error of the time stamps. {remedy}")
     elif late <= jitter:
         file.warn(f"By their time stamps, {offset}. So small an offset may not be real, and is ignored.")
     else:
@@ -49,11 +47,10 @@ def align_channels(file: SignalFile, names: Sequence[str], must_overlap: bool = 
         _delay(file, delays)
 
 
-def delay_between_alike(channels: Sequence[Channel], delays: dict[str, int]) -> int:
+def delay_between_alike(file: SignalFile, delays: dict[str, int]) -> int:
     """Return the largest difference in `delays` between channels of one quantity, whose phase affects the stress."""
-    own = [(quantity_of(channel.waveform_unit()), delays[channel.name]) for channel in channels]
-    latest = dict(sorted(own, key=lambda each: each[1]))
-    return max(latest[quantity] - delay for quantity, delay in own)
+    own = {(quantity_of(file.find(name).waveform_unit()), delay) for name, delay in delays.items()}
+    return max((a - b for (one, a), (other, b) in product(own, own) if one == other), default=0)
 
 
 def _delay(file: SignalFile, delays: dict[str, int]) -> None:

@@ -231,9 +231,9 @@ def _axes_of(columns: list[Column], position: int, axes: Iterable[int], table: b
 
 
 def _shared_time(columns: list[Column], column: Column, times: Iterable[int]) -> list[int]:
-    """Return the indices of the time columns in another group that serve a `column` with no timing of its own.
+    """Return the indices of another group's time columns, to use for a `column` that has no timing of its own.
 
-    Only one group may have time columns of that length, and it must not be another run of the same channel.
+    Returns [] if several groups have a time column of the same length, or if the group holds another run of the signal.
     """
     fitting = [] if column.sample_rate or column.role else [i for i in times if columns[i].length == column.length]
     groups, leaf = {columns[i].group for i in fitting}, column.name.rpartition("/")[2]

@@ -50,7 +50,7 @@ def ordered_series(files: Signatures, member: Path, clock_of: Callable[[Path], C
         member: Any file of the series.
         clock_of: Returns the time stamp of a file's first sample.
     """
-    bare = {path: _LAST_NUMBER.sub("", path.name, count=1) for path in files}
+    bare = {path: _LAST_NUMBER.sub("", path.name, count=1) for path in files}  # each name without its number
     name = member.name if member.name in bare.values() else bare.get(member)
     found = ((path, _LAST_NUMBER.search(path.name)) for path in files if bare[path] == name != path.name)
     numbers = {path: int(match[1]) for path, match in found if match}
@@ -59,8 +59,8 @@ def ordered_series(files: Signatures, member: Path, clock_of: Callable[[Path], C
         return []
     if (direction := _time_direction(unnumbered + rising, files, clock_of)) or not unnumbered:
         return (unnumbered + rising)[::direction] if unnumbered or direction < 0 else []
-    is_dotted = f".{numbers[rising[0]]}" in rising[0].suffixes
-    direction = _time_direction(rising, files, clock_of) or -is_dotted
+    is_rotated = f".{numbers[rising[0]]}" in rising[0].suffixes  # as in log.1 or log.1.csv
+    direction = _time_direction(rising, files, clock_of) or (-1 if is_rotated else 0)
     return rising[::direction] + unnumbered if direction else []
 
 

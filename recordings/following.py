@@ -2,28 +2,23 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from itertools import chain
 from math import inf
 from pathlib import Path
 from time import monotonic
-from typing import BinaryIO
 
 import numpy as np
 
 from .clocks import DAY, SAME_MOMENT, Clock, has_gap_or_overlap
 from .file_order import Signatures, before_wrap, extension, natural_order, ordered_series
 from .growing import GrowingFile, Pause, Selection, open_growing
+from .watched_file import WatchedFile
 
 SETTLING = 2.0  #: Seconds without a change, after which a file may be taken as finished.
 _SKIP_TIMEOUT = 30.0  # s before a file that is unreadable and still changing is skipped
 _RATE_UNCERTAINTY = 1e-4  # the relative error of a sample rate, allowed for in the next file's expected start time
 _UNFINISHED = re.compile(r"[.~].*|.*\.(tmp|temp|part|partial|crdownload|tdms_index)", re.IGNORECASE)
-# To detect that a file was overwritten, every 61st of its first 65 536 bytes is compared. A writer may update a few
-# bytes, such as the lengths in a header, but a new recording changes far more than 5 % of them.
-_FINGERPRINT_BYTES, _FINGERPRINT_STEP, _FEWEST_COMPARED, _MOST_CHANGED = 2**16, 61, 64, 0.05
-# To detect that a file is a copy, 8 evenly spread excerpts of 256 bytes are compared. No two measurements share them.
-_EXCERPTS, _EXCERPT_BYTES = 8, 256
+_FEWEST_REPORTED = 4000  # bytes; a shorter file may equal the start of another by chance, and is not reported as a copy
 
 
 def _seconds_between(earlier: Clock | None, later: Clock | None) -> float:
@@ -34,104 +29,28 @@ def _seconds_between(earlier: Clock | None, later: Clock | None) -> float:
     return elapsed % DAY if later.kind == "time of day" else elapsed
 
 
-def _differ(old: bytes, new: bytes) -> bool:
-    """Return whether two fingerprints (bytes sampled from the start of a file) come from different files.
-
-    Returns False if `new` is still too short to compare.
-    """
-    common = list(zip(old, new, strict=False))
-    is_comparable = len(common) >= min(len(old), _FEWEST_COMPARED)
-    return is_comparable and sum(a != b for a, b in common) > _MOST_CHANGED * len(common)
-
-
-def _read_excerpts(file: BinaryIO, positions: Iterable[int]) -> dict[int, bytes]:
-    """Return the bytes that follow each of the positions in a file."""
-    return {file.seek(position): file.read(_EXCERPT_BYTES) for position in positions}
-
-
-class _Entry:
-    """The state of one file that another program is writing. `error` says why it could not be opened or read."""
+class _Entry(WatchedFile):
+    """How far one of the followed files has been read. `error` says why it could not be opened or read."""
 
     def __init__(self, path: Path, selection: Selection) -> None:
-        self.path, self._selection = path, selection
+        super().__init__(path)
+        self._selection, self.found_at, self.is_done = selection, monotonic(), False
         self.file: GrowingFile | None = None
         self.error: Exception | None = None
-        self.is_done = False
         self.clock: Clock | None = None  # The time stamp of the file's first sample.
         self.series = re.sub("[0-9]+", "0", path.name)  # The same for all the files that a logger numbers.
         self.original: _Entry | None = None  # The file of which this one is a copy.
-        self.found_at = self._changed_at = monotonic()
-        self.signature = 0, 0  # The file's size and modification time.
-        self.inode = 0  # The number by which a renamed file is recognised; 0 if the file system has none.
         self.read_at: tuple[int, int] | None = None  # The file's `signature` when it was last read to its end.
         self.compared_at: object = None  # The file's `signature` when it was last checked for being a copy.
         self._tried_at: object = None
-        self._fingerprint = b""
-        self._excerpts: dict[int, bytes] = {}  # Keyed by their position in the file.
-
-    @property
-    def size(self) -> int:
-        return self.signature[0]
-
-    @property
-    def is_moved(self) -> bool:
-        """Whether this file's name now belongs to another file, as after a log rotation."""
-        with suppress(OSError):
-            return self.path.stat().st_ino != self.inode
-        return False
 
     @property
     def is_settled(self) -> bool:
-        return monotonic() - self._changed_at >= SETTLING
+        return monotonic() - self.changed_at >= SETTLING
 
     @property
     def is_locked(self) -> bool:
         return any(isinstance(each, PermissionError) for each in (self.error, self.error and self.error.__cause__))
-
-    def is_replaced(self) -> bool:
-        """Return whether a file with other content has taken this file's name. Also notes the time of any change."""
-        with suppress(OSError):
-            status = self.path.stat()
-            self.inode = self.inode or status.st_ino
-            if (signature := (status.st_size, status.st_mtime_ns)) != self.signature:
-                self._changed_at = monotonic()
-                with self.path.open("rb") as file:
-                    new = file.read(_FINGERPRINT_BYTES).rstrip(b"\0")[::_FINGERPRINT_STEP]
-                    if _differ(self._fingerprint, new):
-                        return True
-                    if len(new) >= len(
-                        self._fingerprint
-                    ):  # The excerpts of an emptied file are kept, to find its copy.
-                        ends = (status.st_size * (part + 1) // _EXCERPTS for part in range(_EXCERPTS))
-                        self._excerpts = _read_excerpts(file, (max(end - _EXCERPT_BYTES, 0) for end in ends))
-                self.signature, self._fingerprint = signature, max(new, self._fingerprint, key=len)
-        return False
-
-    def is_start_of(self, other: "_Entry") -> bool:
-        """Return whether the `other` file starts with all that this file held when it was last seen."""
-        last_bytes = self._fingerprint[-_EXCERPTS:]  # These rule out most files with no need to open them.
-        if self._excerpts and other._fingerprint.startswith(last_bytes, len(self._fingerprint) - len(last_bytes)):
-            with suppress(OSError), other.path.open("rb") as file:
-                found = _read_excerpts(file, self._excerpts)
-                return all(found[position].startswith(excerpt) for position, excerpt in self._excerpts.items())
-        return False
-
-    def has_outgrown(self, other: "_Entry") -> bool:
-        """Return whether the `other` file is a copy that was made while this file was still growing."""
-        return self.size > other.size and self.signature[1] > other.signature[1] and other.is_start_of(self)
-
-    def is_renamed_to(self, found: "_Entry") -> bool:
-        """Return whether the newly `found` file, which has this file's inode, is this file under a new name."""
-        # A new file may have the inode of a deleted one, so the size and content must fit too.
-        fits = found.signature == self.signature if self.is_done else found.size >= (self.read_at or (0,))[0]
-        return fits and not _differ(self._fingerprint, found._fingerprint)
-
-    def move_to(self, found: "_Entry") -> None:
-        """Go on reading from the `found` file, which starts with the same samples as this one."""
-        self.path, self.inode, self.signature = found.path, found.inode, found.signature
-        self._fingerprint, self._excerpts = found._fingerprint, found._excerpts
-        if self.file:
-            self.file.path = found.path
 
     def opens(self) -> bool:
         """Try to open the file and find the wanted channels. A failed file is retried if it changed or was locked."""
@@ -218,23 +137,27 @@ class Follower:
         self._find_copies()
 
     def _is_begun(self, entry: _Entry) -> bool:
+        """Return whether a file is being read, or has been read."""
         return bool(entry.read_at) or entry is self._current
 
     def _add(self, path: Path, read: dict[int, _Entry]) -> None:
-        """Start to track a new file. If it is only a renamed file, its samples are not read again.
-
-        `read` holds the files that have been read so far, keyed by inode.
-        """
+        """Track a new file, unless it is one of the files already `read` (keyed by inode) under a new name."""
         found = self._entries[path] = _Entry(path, self._selection)
         found.is_replaced()
-        if (known := read.get(found.inode)) and known.path != path and known.is_renamed_to(found):
-            self._move(known, found)
+        # A new file may have the inode of a deleted one, so the content and size must fit too.
+        if (known := read.get(found.inode)) and known.path != path and not known.differs_from(found.fingerprint):
+            fits = found.signature == known.signature if known.is_done else found.size >= (known.read_at or (0,))[0]
+            if fits:
+                self._move(known, found)
 
     def _move(self, known: _Entry, found: _Entry) -> None:
+        """Go on reading a `known` file from the `found` file, which starts with the same samples."""
         if self._entries.get(known.path) is known:
             del self._entries[known.path]
-        known.move_to(found)
+        known.become(found)
         self._entries[found.path] = known
+        if known.file:
+            known.file.path = found.path
 
     def _find_copies(self) -> None:
         """Compare each unread file that has changed with the others, so that no samples are read twice.
@@ -247,10 +170,8 @@ class Follower:
         for found in list(self._entries.values()):
             if found.is_done or found is self._current or found.compared_at == found.signature:
                 continue
-            found.compared_at, suffix = found.signature, extension(found.path)
-            alike = (
-                each for name, each in series.items() if name != found.series and extension(each[0].path) == suffix
-            )
+            found.compared_at, kind = found.signature, extension(found.path)
+            alike = (each for name, each in series.items() if name != found.series and extension(each[0].path) == kind)
             for other in chain.from_iterable(alike):
                 if other.original or (other.is_done and not other.read_at) or other.path == found.path:
                     continue
@@ -266,7 +187,7 @@ class Follower:
 
     def _keep_one(self, shorter: _Entry, longer: _Entry) -> None:
         """Of two files that start with the same content, leave one out. Reading goes on in the longer one."""
-        if shorter.size > _FEWEST_COMPARED * _FINGERPRINT_STEP and shorter.opens():  # Not if it has only a header.
+        if shorter.size > _FEWEST_REPORTED and shorter.opens():  # A new file with only a header does not open.
             names = " and ".join(sorted([shorter.path.name, longer.path.name]))
             self._selection.warn(f"The files {names} hold the same samples, which are counted once.")
         if self._is_begun(shorter):
@@ -287,6 +208,7 @@ class Follower:
         return entry.clock if entry.is_done or entry.opens() else None
 
     def _waiting(self) -> list[_Entry]:
+        """Return the unread files, oldest first."""
         if not self._current:
             self._read_first = before_wrap(self._signatures())
         places = self._places or {}

@@ -103,7 +103,7 @@ class GrowingFile:
 
     def _describe(self, file: SignalFile) -> None:
         chosen = self._selection.choose(file)
-        if file.delays and delay_between_alike([*map(file.find, file.delays)], file.delays):
+        if delay_between_alike(file, file.delays):
             raise FileError(
                 f"{self.path}: the sensors start at different times, and a growing file cannot be aligned. Have the "
                 "data logger start them together, or use `shakerlife analyze` on the finished file."

@@ -33,7 +33,7 @@ def load(file: SignalFile) -> None:
             events, file.events = list({_rounded_key(event): event for event in file.events + events}.values()), []
         file.events += events
         if later:
-            file.earlier.append(EarlierPart(start, start + part.frames, part.channels, part.setup_text, part.metadata))
+            file.earlier.append(EarlierPart(start + part.frames, part.channels, part.setup_text, part.metadata))
         if not part.closed and not (later and later.unbroken):
             file.warn(
                 f"{part.path.name} was not closed: it is still being written, or its program was stopped abruptly. "

@@ -33,7 +33,7 @@ class Channel:
     general_units: tuple[tuple[str, str], ...] = ()  # with no unit of its own: the file's (quantity, unit) pairs
 
     def waveform_unit(self, quantity: str | None = None) -> str | None:
-        """Return the samples' unit, without a qualifier such as `pk` or `DC`. `quantity` is what they measure."""
+        """Return the unit without a qualifier such as `pk` or `DC`. `quantity` chooses among the `general_units`."""
         unit = dict(self.general_units).get(quantity) if quantity and self.general_units else self.unit
         bare = split_qualifier(unit or "")[0]
         return bare if parse_unit(bare) or is_raw_unit(bare) else unit
@@ -41,9 +41,8 @@ class Channel:
 
 @dataclass(frozen=True)
 class EarlierPart:
-    """The settings of one earlier file of a continued test. It holds the test's frames from `start` up to `stop`."""
+    """The settings of one earlier file of a continued test. The file ends before the test's frame `stop`."""
 
-    start: int
     stop: int
     channels: list[Channel]
     setup_text: str | None

@@ -44,18 +44,19 @@ class EarlierParts(FileSource):
             self.close()
             raise
         before = self._recorded.tables.channels if self._recorded else {}
+        both = [(name, before[name], channel) for name, channel in tables.channels.items() if name in before]
         #: A sentence on each channel that has moved to another input.
         self.rewired = [
-            f"Sensor '{name}' was on {before[name].source} and is now on {channel.source}."
-            for name, channel in tables.channels.items()
-            if name in before and before[name].source not in (None, channel.source)
+            f"Sensor '{name}' was on {old.source} and is now on {new.source}."
+            for name, old, new in both
+            if old.source not in (None, new.source)
         ]
         #: A warning on each channel whose `scale` has changed.
         self.rescaled = [
-            f"The `scale` of '{name}' was changed from {before[name].scale:g} to {channel.scale:g}, which also applies "
-            "to the earlier recordings. If the sensor was turned or replaced since then, their results are wrong."
-            for name, channel in tables.channels.items()
-            if name in before and before[name].scale != channel.scale
+            f"The `scale` of '{name}' was changed from {old.scale:g} to {new.scale:g}, which also applies to the "
+            "earlier recordings. If the sensor was turned or replaced since then, their results are wrong."
+            for name, old, new in both
+            if old.scale != new.scale
         ]
 
     @property
@@ -113,7 +114,7 @@ class EarlierParts(FileSource):
 
     def _check_same_specimens(self) -> None:
         for name, old in self._recorded.tables.specimens.items() if self._recorded else ():
-            new = self.setup.tables.specimens.get(self._specimen_names.get(name, ""))
+            new = self.setup.tables.specimens.get(self._new_names(self._recorded).get(name, ""))
             if new and old.serial and new.serial not in ("", old.serial):
                 raise ValueError(
                     f"Specimen '{name}' has the `serial` {old.serial} in {self.path}, and {new.serial} in the setup. "

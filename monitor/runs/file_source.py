@@ -1,8 +1,9 @@
 """A data file matched to a setup: which of the file's channels are read, at what rate, and in what units."""
 
+from bisect import bisect
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache
 from math import isclose
 from pathlib import Path
 
@@ -80,7 +81,7 @@ class FileSource:
             blocks = self.file.blocks(self._names, first, last, _BLOCK)
             if self._temperatures:
                 blocks = self._with_temperatures(blocks, first)
-            part = next((n for n, each in enumerate(self.file.earlier) if each.start <= first < each.stop), -1)
+            part = bisect([each.stop for each in self.file.earlier], first)
             gains = np.array([each[part] for each in self._gains.values()], np.float32)
             yield from blocks if (gains == 1).all() else (block * gains for block in blocks)
 
@@ -98,7 +99,7 @@ class FileSource:
 
         A warning follows each operator's mark whose specimen cannot be identified.
         """
-        found, listed = [], self.setup.tables.specimens
+        found, listed, new_names = [], self.setup.tables.specimens, self._new_names(*self._part_setups)
         recorded = self._recorded.tables.specimens if self._recorded else {}
         for event in events:
             name = event.channel
@@ -106,7 +107,7 @@ class FileSource:
                 found.append(replace(event, channel=self._channel_names.get(name, name)))
             elif not name or name in listed:
                 found.append(event)
-            elif (now := self._names_in_any_part.get(name)) is not None:
+            elif (now := new_names.get(name)) is not None:
                 found.append(replace(event, channel=now, message=new_mark(event.kind, event.time, now).message))
             else:
                 message = (
@@ -121,9 +122,10 @@ class FileSource:
 
         If only one of the recording's several specimens is being analysed, that specimen's name is added to the mark.
         """
-        is_one_of_several = self._recorded and len(self._recorded.tables.specimens) > len(self._specimen_names) == 1
+        names = self._new_names(self._recorded)
+        is_one_of_several = self._recorded and len(self._recorded.tables.specimens) > len(names) == 1
         if is_one_of_several and len(self.setup.tables.specimens) < 2 and mark.kind != "level_marked":
-            return new_mark(mark.kind, mark.time, *self._specimen_names)
+            return new_mark(mark.kind, mark.time, *names)
         return mark
 
     def close(self) -> None:
@@ -171,15 +173,7 @@ class FileSource:
         #: The setup's name for each of the file's channels that is read.
         self._channel_names = {found.name: name for name, found in zip(tables.channels, every, strict=True)}
 
-    @cached_property
-    def _specimen_names(self) -> dict[str, str]:
-        return self._names_now([self._recorded])
-
-    @cached_property
-    def _names_in_any_part(self) -> dict[str, str]:
-        return self._names_now(self._part_setups)
-
-    def _names_now(self, setups: list[Setup | None]) -> dict[str, str]:
+    def _new_names(self, *setups: Setup | None) -> dict[str, str]:
         """Map each specimen's name in recorded `setups` to its name in the setup, matching them by their channels."""
         return {
             old: new
@@ -230,8 +224,18 @@ class FileSource:
         self.sensitivities[name] = to_setup.unit, device_sensitivity(self.file, found, to_setup)
         factors = sensitivity_corrections(self.file, channel, found, to_setup)
         gains = self._gains[name] = [factor / factors[-1] for factor in factors]
-        self._warnings += filter(None, [to_setup.warning])
-        self._note_sensitivity(name, channel, found, to_setup, factors)
+        if (wrong := channel.recorded_sensitivity) and (right := channel.sensitivity):
+            is_stored = self.sensitivities[name][1] is not None  # A channel in volts has no stored sensitivity.
+            used = next((each * right for each in factors if each != 1), right if is_stored else wrong)
+            if used != right:
+                change = f"from {used:.6g} to {right:.6g} mV per {to_setup.unit}"
+                self._corrections[name] = f"The sensitivity of '{name}' was corrected after the test, {change}."
+        warnings = [to_setup.warning]
+        for setup, factor in zip(self._part_setups, factors, strict=True):
+            recorded = setup and setup.tables.channels.get(found.name)
+            if recorded and factor == 1 and (self.file.earlier or not wrong):
+                warnings.append(_changed_sensitivity(recorded, channel, found, to_setup))
+        self._warnings += dict.fromkeys(filter(None, warnings))
         built = sensor(name, channel, to_setup.unit, found.range, to_setup.gain)
         ranges = tuple(
             (part.stop, each.range and each.range * gain)
@@ -241,39 +245,21 @@ class FileSource:
         )
         return replace(built, factor=built.factor * factors[-1], earlier_ranges=ranges)
 
-    def _note_sensitivity(
-        self, name: str, channel: ChannelSection, found: Channel, to_setup: Conversion, factors: list[float]
-    ) -> None:
-        """Note a corrected sensitivity, and warn of each part of the test that keeps another one than the setup's."""
-        if (wrong := channel.recorded_sensitivity) and (right := channel.sensitivity):
-            used = next(
-                (each * right for each in factors if each != 1), right if self.sensitivities[name][1] else wrong
-            )
-            if used != right:
-                change = f"from {used:.6g} to {right:.6g} mV per {to_setup.unit}"
-                self._corrections[name] = f"The sensitivity of '{name}' was corrected after the test, {change}."
-        if self.file.earlier or not wrong:
-            kept = (setup for setup, factor in zip(self._part_setups, factors, strict=True) if setup and factor == 1)
-            warnings = (self._changed_sensitivity(setup, channel, found, to_setup) for setup in kept)
-            self._warnings += dict.fromkeys(filter(None, warnings))
 
-    def _changed_sensitivity(
-        self, part_setup: Setup, channel: ChannelSection, found: Channel, to_setup: Conversion
-    ) -> str | None:
-        """Return a warning if a recording with the setup `part_setup` used a sensitivity other than the present one."""
-        recorded = part_setup.tables.channels.get(found.name)
-        if recorded and channel.bridge:
-            return _changed_bridge(found.name, recorded, channel)
-        if not (recorded and recorded.sensitivity and channel.sensitivity and parse_unit(found.unit)):
-            return None
-        was, now = recorded.sensitivity / to_setup.gain, channel.sensitivity
-        if channel.scale != 1 or isclose(was, now, rel_tol=SAME_SENSITIVITY):
-            return None
-        return (
-            f"'{found.name}' was recorded at {was:g} mV per {to_setup.unit}; the setup's {now:g} does not change "
-            f"recorded samples. If the sensor was not replaced and {now:g} is right, add "
-            f"`recorded_sensitivity = {was:g}` to the channel."
-        )
+def _changed_sensitivity(old: ChannelSection, new: ChannelSection, found: Channel, to_setup: Conversion) -> str | None:
+    """Return a warning if a channel was recorded with the `old` settings, and the `new` ones differ in sensitivity."""
+    if new.bridge:
+        return _changed_bridge(found.name, old, new)
+    if not (old.sensitivity and new.sensitivity and parse_unit(found.unit)):
+        return None
+    was, now = old.sensitivity / to_setup.gain, new.sensitivity
+    if new.scale != 1 or isclose(was, now, rel_tol=SAME_SENSITIVITY):
+        return None
+    return (
+        f"'{found.name}' was recorded at {was:g} mV per {to_setup.unit}; the setup's {now:g} does not change "
+        f"recorded samples. If the sensor was not replaced and {now:g} is right, add "
+        f"`recorded_sensitivity = {was:g}` to the channel."
+    )
 
 
 def _changed_bridge(name: str, recorded: ChannelSection, channel: ChannelSection) -> str | None:

@@ -8,7 +8,7 @@ from ...daq.bridges import Wiring
 from ...daq.inputs import Thermocouple
 from ...recordings.units import celsius_from, parse_unit
 from .section import Invalid, NotNegative, Number, Positive, Section, Text, optional, required
-from .shared_keys import checked_modulus, decimal_key
+from .shared_keys import Modulus, decimal_key
 
 #: The quantity that a channel with each role measures.
 QUANTITIES = {"base": "acceleration", "response": "acceleration"} | {
@@ -70,7 +70,7 @@ class ChannelSection(Section):
     )
     serial: Text | None = optional("Serial number", "The sensor's serial number, for the report; by default from TEDS")
     calibrated: Text | None = optional("Calibration date", "The date of the last calibration, such as 2026-03-31")
-    modulus: Positive | None = optional(
+    modulus: Modulus | None = optional(
         "Young's modulus", "The material's elastic modulus, used to convert strain to stress", "MPa", when=_OF_STRAIN
     )
     thermocouple: Thermocouple | None = optional(
@@ -159,11 +159,6 @@ class ChannelSection(Section):
         if value == 0:
             raise Invalid("the value cannot be zero", "give the sensor's calibrated value")
         return value
-
-    @field_validator("modulus")
-    @classmethod
-    def _in_megapascals(cls, value: float | None) -> float | None:
-        return checked_modulus(value)
 
     @model_validator(mode="after")
     def _is_one_kind_of_sensor(self) -> Self:

@@ -82,12 +82,11 @@ def conversion(channel: ChannelSection, found: Channel) -> Conversion:
             "unit", f"it is missing, and the file {says} for '{found.name}'; add it, such as {examples}"
         )
     if (millivolts := millivolts_in(found.unit)) and channel.sensitivity:
-        gain = millivolts / channel.sensitivity
+        gain = _unless_in_scale(millivolts / channel.sensitivity, channel, is_scaled and channel.scale != 1)
         warning = (
             f"'{found.name}' is read as volts, and converted with its sensitivity. If the V in its name means "
             "vertical, give the channel's unit in the file, or replace `sensitivity` by `scale = 1`."
         )
-        gain = gain if channel.scale == 1 else _unless_in_scale(gain, channel, is_scaled)
         return Conversion(unit, gain, warning if found.name.endswith(("_V", "_v")) and not is_scaled else None)
     if channel.role == "temperature" and found.unit and celsius_from(found.unit):
         return Conversion(unit if is_scaled else found.unit)  # Units with different zeros differ by more than a gain.

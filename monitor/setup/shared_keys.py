@@ -3,14 +3,24 @@
 from functools import partial
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from ...analysis.specification import HIGHEST_Q, LOWEST_Q, STEEPEST, USUAL_Q, USUAL_SLOPE
-from .section import Invalid, Number, optional
+from .section import Invalid, Number, Positive, optional
 
 QualityFactor = Annotated[Number, Field(ge=LOWEST_Q, le=HIGHEST_Q)]
 SNSlope = Annotated[Number, Field(ge=1, le=STEEPEST)]
 _MODULI = 500, 2e6  # MPa, from a soft plastic to above diamond. A value outside this range is in GPa or Pa.
+
+
+def _in_megapascals(modulus: float) -> float:
+    if not _MODULI[0] <= modulus <= _MODULI[1]:
+        in_form = "this is not a plausible Young's modulus; steel has 210000 MPa, or 30500 ksi"
+        raise Invalid(f"{modulus:g} is not a Young's modulus in MPa", "for steel write 210000", in_form)
+    return modulus
+
+
+Modulus = Annotated[Positive, AfterValidator(_in_megapascals)]
 
 decimal_key = partial(
     optional,
@@ -43,11 +53,3 @@ static_mean_key = partial(
     "MPa",
     default=0.0,
 )
-
-
-def checked_modulus(value: float | None) -> float | None:
-    """Return a Young's modulus unchanged. Raise `Invalid` if it cannot be in MPa."""
-    if value is not None and not _MODULI[0] <= value <= _MODULI[1]:
-        in_form = "this is not a plausible Young's modulus; steel has 210000 MPa, or 30500 ksi"
-        raise Invalid(f"{value:g} is not a Young's modulus in MPa", "for steel write 210000", in_form)
-    return value

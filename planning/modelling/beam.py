@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from ...analysis.model import Mode
 from ...monitor.setup.section import Invalid, Number, Positive, Section, optional, required
-from ...monitor.setup.shared_keys import checked_modulus, damping_key
+from ...monitor.setup.shared_keys import Modulus, damping_key
 from .measured import Measurement
 from .specimen import (
     NODAL_LINE,
@@ -54,7 +54,7 @@ class Beam(Section):
     sensor_at: Positive | None = optional(
         "Sensor position", "The sensor's distance from the clamp; by default the sensor is at the tip", "mm", rare=True
     )
-    modulus: Positive | None = optional("Young's modulus", "Overrides the material's Young's modulus", "MPa", rare=True)
+    modulus: Modulus | None = optional("Young's modulus", "Overrides the material's Young's modulus", "MPa", rare=True)
     density: Positive | None = optional("Density", "Overrides the beam material's density", "kg/m³", rare=True)
     modes: Annotated[int, Field(ge=1, le=_MOST_MODES)] | None = optional(
         "Number of modes", "How many bending modes to use; by default those up to 10 kHz", rare=True
@@ -64,7 +64,6 @@ class Beam(Section):
     def _is_consistent(self) -> Self:
         if not (self.material or self.modulus and self.density):
             raise Invalid(f"give a material ({', '.join(MATERIALS)}), or both modulus and density")
-        checked_modulus(self.modulus)
         if self.density and not _DENSITIES[0] <= self.density <= _DENSITIES[1]:
             raise Invalid(f"{self.density:g} is not a density in kg/m³", "for steel write 7850")
         if self.notch_at >= self.length or (self.sensor_at or 0) > self.length:

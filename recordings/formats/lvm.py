@@ -60,10 +60,11 @@ def load(source: Source) -> None:
     data = _data_lines(source, lines, delimiter, fields, seams)
     columns = spool_columns(source, Grid(Header(names, [ColumnUnit()] * len(names), kinds), data, delimiter, numbers))
     _describe(source, columns, fields)
+    has_one_stamp = len({*fields.get("Time", [])[1:]} - {""}) < 2
     for index, column in enumerate(columns):
         if column.role == "signal":
             column.clock, column.seams = _start(fields, index), [seam for seam in seams if seam < column.length]
-            column.offset = _x0(fields, index) if len({*fields.get("Time", [])[1:]} - {""}) < 2 else None
+            column.offset = _x0(fields, index) if has_one_stamp else None  # Different time stamps include X0.
     source.columns, source.table = columns, True
     source.metadata = {key: fields[key][1] for key in ("Operator", "Date", "Time") if len(fields.get(key, [])) > 1}
 
@@ -201,16 +202,14 @@ def _describe(source: Source, columns: list[Column], fields: Fields) -> None:
 
 def _undo_rounding(column: Column, stated: float) -> None:
     """Give a column the usual sample rate that fits a Delta_X with six decimals. `stated` is 1 / Delta_X, in Hz."""
-    uncertainty, is_whole = _STEP_ROUNDING * stated, not stated % 1
+    uncertainty, whole = _STEP_ROUNDING * stated, set() if stated % 1 else {stated}
     usual = {rate for rate in _USUAL_RATES if abs(stated / rate - 1) <= uncertainty and rate <= _FASTEST_USUAL}
-    fitting = sorted(usual | ({stated} if is_whole else set())) if uncertainty > RATE_DISAGREEMENT else []
-    if fitting and fitting[-1] / fitting[0] - 1 > _SAME_RATE:
-        column.possible_rates = tuple(fitting)
-    elif is_whole:
-        return
-    elif len(fitting) == 1:
-        column.sample_rate = float(fitting[0])
-    column.rate_uncertainty = uncertainty + abs((column.sample_rate or stated) / stated - 1)
+    fitting = sorted(usual | whole) if uncertainty > RATE_DISAGREEMENT else []
+    is_ambiguous = bool(fitting) and fitting[-1] / fitting[0] - 1 > _SAME_RATE
+    if is_ambiguous or not whole:
+        column.sample_rate = float(fitting[0]) if len(fitting) == 1 else stated
+        column.possible_rates = tuple(fitting) if is_ambiguous else ()
+        column.rate_uncertainty = uncertainty + abs(column.sample_rate / stated - 1)
 
 
 def _compare_time_channel(source: Source, columns: list[Column]) -> None:

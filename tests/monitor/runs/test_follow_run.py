@@ -17,7 +17,7 @@ from shakerlife.monitor.runs.follow_run import FollowRun
 from shakerlife.monitor.runs.recorded_ending import RecordedEnding
 from shakerlife.monitor.runs.run import State
 from shakerlife.monitor.setup import parse_setup
-from shakerlife.recordings import following, open_file
+from shakerlife.recordings import following, open_file, watched_file
 
 RATE = 5120
 STEADY = replace(SCENARIOS["stationary"], sample_rate=RATE)
@@ -189,6 +189,7 @@ def silences(folder, writes, monkeypatch):
 
     for module in (following, follow_run):
         monkeypatch.setattr(module, "SETTLING", 2.0)
+    for module in (following, follow_run, watched_file):
         monkeypatch.setattr(module, "monotonic", lambda: now[0])
     wait(0)
     assert (source := follow_run.FollowedFiles(folder, SETUP)).opens()
