@@ -9,6 +9,7 @@ from typing import Any
 
 from ...analysis.diagnostics.resonances import Resonance
 from ...analysis.diagnostics.surveys import Survey, pair
+from ...recordings.continuations import root_attribute
 from ...recordings.errors import listing
 from ...recordings.table_export import Headed
 from ..report import wording
@@ -199,8 +200,8 @@ def compare(
         ('fail', -0.07)
     """
     paths, loaded = (Path(before), Path(after)), None if setup is None else load_setup(setup)
-    if paths[0].resolve() == paths[1].resolve():
-        raise ValueError(f"{before} is given as both surveys. Give the survey before the test, then the survey after.")
+    if len({str(root_attribute(path, "id") or path.resolve()) for path in paths}) == 1:
+        raise ValueError(f"{before}, or a copy of it, is given as both surveys. Record a new survey after the test.")
     old, new = (read_survey(path, loaded) for path in paths)
     if len(old.responses) == len(new.responses) == 1:
         new = replace(new, responses=dict(zip(old.responses, new.responses.values(), strict=True)))

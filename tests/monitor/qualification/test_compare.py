@@ -1,4 +1,5 @@
 import json
+import shutil
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from shakerlife.analysis.diagnostics import surveys
 from shakerlife.cli.app import app
 from shakerlife.monitor.qualification.comparing import compare
 from shakerlife.monitor.setup import parse_setup
+from shakerlife.recordings import Channel, Recorder
 
 TIP = 'channels.tip = { role = "response", unit = "g" }\n'
 
@@ -190,6 +192,16 @@ def test_every_numbered_accelerometer_is_compared(lab, tmp_path):
 def test_one_file_is_no_comparison(lab, tmp_path):
     with pytest.raises(ValueError, match="both surveys"):
         compare(tmp_path / "a.h5", tmp_path / "a.h5")
+
+
+def test_a_copy_of_a_recording_is_no_second_survey(lab, tmp_path):
+    for name in ("a.h5", "b.h5"):
+        channels = [Channel(each, "g", lab.rate) for each in ("base", "tip")]
+        with Recorder(tmp_path / name, channels, lab.rate, lab.channels + TIP, live=False) as file:
+            file.write(np.column_stack([lab.sweep(), lab.response(lab.sweep(), {100: 1})]))
+    assert compare(tmp_path / "a.h5", tmp_path / "b.h5").verdict == "pass"
+    with pytest.raises(ValueError, match="both surveys"):
+        compare(tmp_path / "a.h5", shutil.copy(tmp_path / "a.h5", tmp_path / "b.h5"))
 
 
 @pytest.mark.parametrize(
