@@ -84,6 +84,7 @@ class ModeEstimate:
     time: float
     mode: Mode
     delay: float = 0.0
+    initial_frequency: float | None = None  #: Hz at the start of the test, once the tracker has measured it.
 
 
 @dataclass(frozen=True)

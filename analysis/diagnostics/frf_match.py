@@ -4,28 +4,35 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..model import Hotspot
+from ..model import Hotspot, StressFRF
 from ..results import ModeResult
 
 _SAME_MODE = 1.5  # The largest frequency ratio at which an FRF's peak is attributed to a measured mode.
 _MORE_DAMPED = 1.5  # The allowed ratio of the FRF's damping to the measured one, which is itself uncertain.
 
 
+def _has_peak(frf: StressFRF, frequency: float, damping: float) -> bool:
+    """Return whether the FRF is 3 dB higher at a mode's `frequency` than three half bandwidths to either side."""
+    below, at, above = np.interp(frequency * (1 + 3 * damping * np.array([-1, 0, 1])), frf.frequency, np.abs(frf.value))
+    return at > np.sqrt(2) * max(below, above)
+
+
 def frf_disagreement(hotspot: Hotspot, modes: Iterable[ModeResult]) -> str | None:
     """Return a warning's message if the highest peak of a hotspot's FRF does not fit the measured mode, or else None.
 
     The mode's initial frequency must be in the peak's half-power band, and the band must not be much wider than the
-    mode's. The uncertainty due to the table's frequency steps counts in the FRF's favour.
+    mode's. The table's frequency steps count in the FRF's favour. A mode that fits a lower peak is not compared.
     """
     if not (frf := hotspot.frf):
         return None
     size, peak = np.abs(frf.value), frf.frequency[top := int(np.argmax(np.abs(frf.value)))]
     measured = [(each.initial_frequency, each.damping) for each in modes if each.initial_frequency and each.damping]
-    if not (near := [each for each in measured if 1 / _SAME_MODE < peak / each[0] < _SAME_MODE]):
-        return None
     outside = np.r_[-1, np.flatnonzero(size < size[top] / np.sqrt(2)), len(size)]
     before, after = outside[outside < top][-1], outside[outside > top][0]
     low, high = np.take(frf.frequency, [before, after], mode="clip")
+    near = [(f, damping) for f, damping in measured if 1 / _SAME_MODE < peak / f < _SAME_MODE]
+    if not (near := [(f, damping) for f, damping in near if low <= f <= high or not _has_peak(frf, f, damping)]):
+        return None
     width = frf.frequency[after - 1] - frf.frequency[before + 1]
     bandwidths = [2 * damping * frequency for frequency, damping in near if low <= frequency <= high]
     if bandwidths and width <= _MORE_DAMPED * sum(bandwidths):

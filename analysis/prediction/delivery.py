@@ -54,10 +54,9 @@ class AppliedTestView:
     slope: float
 
 
-def _as_measured(mode: Mode, found: ModeResult | None) -> Mode:
-    if not (found and found.frequency and found.damping and LEAST_DAMPING <= found.damping < MOST_DAMPING):
-        return mode
-    return replace(mode, frequency=found.frequency, damping=found.damping)
+def _with_stress_scaled(hotspot: Hotspot, factors: Mapping[str, float]) -> Hotspot:
+    stress = {name: tuple(factors.get(name, 1.0) * x for x in vector) for name, vector in hotspot.stress.items()}
+    return replace(hotspot, stress=stress)
 
 
 def _dwelling_at(stage: Stage, at: Mapping[str, float]) -> Stage:
@@ -273,12 +272,15 @@ class Delivery:
     def _lives_of(self, found: Mapping[str, ModeResult]) -> tuple[dict[str, float], tuple[str, ...]]:
         """Return the hotspots' predicted lives under the specified test, and the names of the unmeasured modes."""
         if self._start >= self._lives_until:
-            modes = [_as_measured(mode, found.get(mode.name)) for mode in self._model.modes]
-            unmeasured = tuple(
-                mode.name
-                for mode, used in zip(self._model.modes, modes, strict=True)
-                if used is mode and mode.name in found
-            )
-            self._lives = _predicted_lives(self._reference.stage, self._model.hotspots, modes), unmeasured
+            modes, factors = list(self._model.modes), {}
+            for index, mode in enumerate(modes):
+                own = found.get(mode.name)
+                if own and own.frequency and own.damping and LEAST_DAMPING <= own.damping < MOST_DAMPING:
+                    modes[index] = replace(mode, frequency=own.frequency, damping=own.damping)
+                    # A stress per g was converted to a stress per metre with the square of the setup's frequency.
+                    factors[mode.name] = ((own.initial_frequency or own.frequency) / mode.frequency) ** 2
+            hotspots = [_with_stress_scaled(h, factors) if h.given_per_g else h for h in self._model.hotspots]
+            unmeasured = tuple(mode.name for mode in modes if mode.name in found.keys() - factors.keys())
+            self._lives = _predicted_lives(self._reference.stage, hotspots, modes), unmeasured
             self._lives_until = self._start + _LIVES_KEPT
         return self._lives

@@ -95,9 +95,7 @@ class Layout:
         self.probes: list[Probe] = []
         self.bands: list[tuple[Mode, Band]] = []  #: Each band in which a mode's stress is counted.
         self.warnings: list[Event] = []
-        self._sources: dict[
-            int, HotspotSource
-        ] = {}  # Keyed by `id(hotspot)`, as a hotspot's critical planes share its name.
+        self._sources: dict[int, HotspotSource] = {}  # By `id(hotspot)`: a hotspot's critical planes share its name.
         self._recipes: dict[Hashable, Recipe] = {}
         modal = [hotspot for hotspot in model.hotspots if hotspot.stress]
         if stressing := [model.mode(name) for hotspot in modal for name in hotspot.stress]:

@@ -44,7 +44,7 @@ class ModalRoute(FilteredRoute):
     of each output mode, and of any mode that is only tracked.
 
     The stress of the modes `per_g` was given per g, and converted with the square of the setup's frequency. Their
-    outputs are rescaled to the first measured frequency, so that the given stress per g holds for the real specimen.
+    outputs are rescaled to the measured initial frequency, so that the stress per g holds for the real specimen.
     """
 
     def __init__(
@@ -58,9 +58,8 @@ class ModalRoute(FilteredRoute):
         mixes: Mapping[str, ResponseMix],
         per_g: Collection[str] = (),
     ) -> None:
-        self._unscaled = set(per_g)
-        self._scales: dict[int, np.float32] = {}  # By the output's index.
         self._setup = {mode.name: mode for mode in modes}
+        self._scaled_to = {name: self._setup[name].frequency for name in per_g}  # Hz
         self.modes, self.delay = dict(self._setup), 0.0  #: The modes and delay (s) for which the filters are designed.
         self.outputs, self._bands, self._mixes, self._base_factor = outputs, bands, mixes, base_factor
         slowest, fastest = frequency_span([self._setup[name] for name in bands], rate)
@@ -83,17 +82,13 @@ class ModalRoute(FilteredRoute):
 
     def is_changed_by(self, estimate: ModeEstimate) -> bool:
         """Return whether retuning the stress filters to this new estimate of a mode would change their output."""
-        name = estimate.mode.name
-        return name in self._resonators or name in self._unscaled or self._needs_design(estimate)
+        return estimate.mode.name in self._resonators or self._needs_rescaling(estimate) or self._needs_design(estimate)
 
     def retune(self, estimate: ModeEstimate) -> None:
         """Retune the stress filters to a mode's newly measured properties, such as its frequency and damping."""
         mode = self._as_used(estimate.mode)
-        if mode.name in self._unscaled:
-            self._unscaled.remove(mode.name)
-            ratio = mode.frequency / self._setup[mode.name].frequency
-            if abs(ratio - 1) > RETUNING:
-                self._scales[self.outputs.index(mode.name)] = np.float32(ratio**2)
+        if estimate.initial_frequency and self._needs_rescaling(estimate):
+            self._scaled_to[mode.name] = estimate.initial_frequency
         if self._needs_design(estimate):
             self.modes[mode.name], self.delay = mode, self._delay_from(estimate)
             self._design()
@@ -115,6 +110,10 @@ class ModalRoute(FilteredRoute):
         if estimate.mode.name != lowest or self._inputs != 2:
             return self.delay
         return estimate.delay * (2 * math.pi * estimate.mode.frequency * abs(estimate.delay) > LEAST_DELAY)
+
+    def _needs_rescaling(self, estimate: ModeEstimate) -> bool:
+        initial, used = estimate.initial_frequency, self._scaled_to.get(estimate.mode.name)
+        return bool(initial and used and abs(initial / used - 1) > RETUNING)
 
     def _needs_design(self, estimate: ModeEstimate) -> bool:
         mode, used = self._as_used(estimate.mode), self.modes[estimate.mode.name]
@@ -164,8 +163,8 @@ class ModalRoute(FilteredRoute):
                     outputs[output] -= (
                         np.float32(self._mixes[name].crosstalk[close]) * outputs[self.outputs.index(close)]
                     )
-            for output, scale in self._scales.items():
-                outputs[output] *= scale
+            for name, frequency in self._scaled_to.items():
+                outputs[self.outputs.index(name)] *= np.float32(frequency / self._setup[name].frequency) ** 2
         return outputs
 
 

@@ -93,6 +93,11 @@ class ModeTracker:
         is_locked = self._is_fresh and self._last is not None and self._locked_at == self._read_at
         return math.inf if is_locked else self._locked_at + self._patience
 
+    @property
+    def _first(self) -> float | None:
+        """The mode's frequency in Hz at the start of the test, or None until it has been measured."""
+        return self._initial or (self._frequency.value if self._frequency.weight else None)
+
     def begin(self, start: float) -> None:
         """Start an unbroken segment of samples at the time `start`, in seconds."""
         self._catch_up(start)
@@ -114,7 +119,7 @@ class ModeTracker:
                 estimate = self._mode_estimate(known_at)
                 fitted = self._response and self._response.corrected(estimate.mode, self._gain.uncertainty)
                 if fitted or self._frequency.weight:
-                    estimates.append(replace(estimate, mode=fitted or estimate.mode))
+                    estimates.append(replace(estimate, mode=fitted or estimate.mode, initial_frequency=self._first))
             frames.remove(stride)
         self._take_short_frames(math.inf)
         if sums:
@@ -128,7 +133,7 @@ class ModeTracker:
         drop = -math.expm1(-self.drops.filter.drop) if self.drops.filter.baseline else None
         tracking = frequency is not None and not why and (self._is_fresh or sweeping)
         compensated = self._compensated() if frequency and self._temperatures.are_measured else None
-        return ModeResult(frequency, damping, self._initial or frequency, tracking, drop, why, compensated)
+        return ModeResult(frequency, damping, self._first, tracking, drop, why, compensated)
 
     def blindness(self) -> Event | None:
         """Return a warning if the mode could not be measured in a minute of shaking, and no other event says why."""

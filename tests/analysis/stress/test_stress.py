@@ -170,6 +170,34 @@ def test_an_frf_that_misses_the_measured_resonance_is_flagged(model_of, analysed
     assert bool(result.hotspots["notch"].estimates["rainflow"].caveats) != fits
 
 
+@pytest.mark.parametrize("frequency", [720, 775])
+def test_a_stress_per_g_is_not_rescaled_before_a_sweep_has_shown_the_mode(model_of, analysed, frequency):
+    t = np.arange(30 * 12800) / 12800
+    base = np.sin(2 * np.pi * np.cumsum(300 * 4 ** (t / 30)) / 12800) * np.clip(10 * np.minimum(t, 30 - t), 0, 1)
+    r = np.fft.rfftfreq(len(t), t[1]) / 775
+    gain = 1 / (1 - r**2 + 0.006j * r)
+    tip, stress = (np.fft.irfft(np.fft.rfft(base) * each) for each in (1 + r**2 * gain, PER_G * gain))
+    model = model_of(hand_written(frequency, f"stress_per_g.m = {PER_G}\ninput = 'base'"))
+    result = analysed(model, np.c_[base, tip], 12800.0).result()
+    assert result.hotspots["notch"].statistics.rms == pytest.approx(stress.std(), rel=0.02)
+
+
+def test_the_implied_life_of_a_stress_per_g_does_not_depend_on_the_guessed_frequency(model_of, analysed):
+    hotspot = f"stress_per_g.m = {PER_G}\n[reference]\npsd = [[500, 0.01], [1000, 0.01]]"
+    samples = truth(STEADY, 10)[0].samples
+    guessed, exact = (analysed(model_of(hand_written(f, hotspot)), samples).result().reference for f in (700, 775))
+    assert guessed.lives == pytest.approx(exact.lives, rel=0.03)
+
+
+@pytest.mark.parametrize(("lower", "fits"), [(775, True), (750, False)])
+def test_a_measured_mode_may_be_the_lower_of_two_peaks_of_an_frf(model_of, analysed, lower, fits):
+    f = np.arange(100, 2000, 0.5)
+    per_g = sum(size / (1 - (f / at) ** 2 + 0.006j * f / at) for at, size in ((lower, PER_G), (1000, 2 * PER_G)))
+    hotspot = f"frf_unit = 'MPa/g'\nfrf = {np.c_[f, per_g.real, per_g.imag].tolist()}"
+    result = analysed(model_of(hand_written(775, hotspot)), truth(STEADY, 10)[0].samples).result()
+    assert ("frf_mismatch" not in [event.kind for event in result.events]) == fits
+
+
 def test_strain_becomes_stress_by_the_modulus(model_of, analysed, gauge_setup):
     strain = {'"stress"\nunit = "MPa"': '"strain"\nunit = "µm/m"\nmodulus = 70000'}
     result = analysed(model_of(gauge_setup, strain), 1000 * np.sin(0.1 * np.arange(20_000))).result()
