@@ -70,9 +70,9 @@ class Sine:
         return self.period / 2 * (frequency - self.low) / (self.high - self.low)
 
     def speed(self, frequency: float) -> float:
-        """Return the sweep rate in Hz/s at a `frequency` in Hz."""
+        """Return the sweep rate in Hz/s at a `frequency` in Hz; 0 for a dwell."""
         way = frequency * np.log(self.high / self.low) if self.logarithmic else self.high - self.low
-        return float(2 * way / self.period)
+        return float(2 * way / self.period) if self.period else 0.0
 
     def amplitude(self, frequency: Array) -> Array:
         return np.exp(np.interp(np.log(frequency), *np.log(self.peaks).T))

@@ -1,14 +1,17 @@
-"""Compares the measured base acceleration with the specified test (the reference): PSD, damage spectrum and life."""
+"""Compares the measured base acceleration with the specified test (the reference), and joins the checks' verdicts.
+
+The damage spectrum is checked here, the rms in `reference_level`, the PSD in `tolerance`, sines in `sine_tolerance`.
+"""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..events import Event
 from ..fatigue.sn_curves import Array
-from ..model import GRAVITY, Hotspot, Mode, Model
+from ..model import GRAVITY, Model
 from ..results import ModeResult
 from ..rig.levels.timeline import TimeSegment
 from ..rig.stage import RigBlock
@@ -28,7 +31,7 @@ _PER_OCTAVE = 4  # Oscillators per octave of the fatigue damage spectrum. Each m
 _LOWEST = 0.5  # Hz. An oscillator of lower natural frequency would take minutes to settle.
 _FRAME = 3.0  # The shortest block of signal, in seconds, whose cycles are counted at once.
 _LIVES_KEPT = 5.0  # Seconds of signal for which the predicted lives are cached.
-_NEAR_DWELL = 1.06  # A dwell is judged by the oscillators within this ratio of its frequency.
+_NEAR_DWELL = math.log(1.06)  # A dwell is judged by the oscillators within 6 % of its frequency.
 # A dwell on a mode gets oscillators at these ratios to the setup's frequency, since the real resonance may differ.
 _AROUND_MODE = 1.03 ** np.arange(-8, 9)
 _DWELL_STEPS = 32  # The equal parts of a run, in each of which a dwell on a mode is specified at one frequency.
@@ -54,23 +57,26 @@ class AppliedTestView:
     slope: float
 
 
-def _with_stress_scaled(hotspot: Hotspot, factors: Mapping[str, float]) -> Hotspot:
-    stress = {name: tuple(factors.get(name, 1.0) * x for x in vector) for name, vector in hotspot.stress.items()}
-    return replace(hotspot, stress=stress)
-
-
 def _dwelling_at(stage: Stage, at: Mapping[str, float]) -> Stage:
     """Return a copy of a test stage in which each resonance dwell is at its mode's frequency in `at` (Hz)."""
     sines = (replace(sine, low=at[sine.mode], high=at[sine.mode]) if sine.mode else sine for sine in stage.sines)
     return replace(stage, sines=tuple(sines))
 
 
-def _predicted_lives(stage: Stage, hotspots: Sequence[Hotspot], modes: Sequence[Mode]) -> dict[str, float]:
-    stage, lives = _dwelling_at(stage, {mode.name: mode.frequency for mode in modes}), {}
-    for hotspot in (each for each in hotspots if (each.stress or each.frf) and not each.relative):
-        response = critical_response([stage], hotspot, modes)
+def _implied_lives(stage: Stage, model: Model, found: Mapping[str, ModeResult]) -> tuple[dict[str, float], tuple]:
+    """Return the hotspots' lives under the specified test with the modes as `found`, and the unmeasured modes."""
+    modes, per_g, lives = {mode.name: mode for mode in model.modes}, {}, {}
+    for name, own in found.items():
+        if own.frequency and own.damping and LEAST_DAMPING <= own.damping < MOST_DAMPING:
+            # A stress per g was converted to a stress per metre with the square of the setup's frequency.
+            factor = ((own.initial_frequency or own.frequency) / modes[name].frequency) ** 2
+            modes[name] = mode = replace(modes[name], frequency=own.frequency, damping=own.damping)
+            per_g[name] = replace(mode, participation=factor * mode.participation)
+    stage = _dwelling_at(stage, {name: mode.frequency for name, mode in modes.items()})
+    for hotspot in (each for each in model.hotspots if (each.stress or each.frf) and not each.relative):
+        response = critical_response([stage], hotspot, list((modes | per_g if hotspot.given_per_g else modes).values()))
         lives[hotspot.name] = response.damage(response.recommended()[0]).time_to(hotspot.critical_damage)
-    return lives
+    return lives, tuple(name for name in found if name not in per_g)
 
 
 def _is_measurable(stage: Stage, rate: float) -> bool:
@@ -97,7 +103,7 @@ class Delivery:
         self._modes = {mode.name: mode.frequency for mode in model.modes if low <= mode.frequency <= high}
         even = np.geomspace(low, high, math.ceil(_PER_OCTAVE * math.log2(high / low)) + 2)
         dwells = [sine.low for sine in stage.sines if not sine.period and low <= sine.low <= high]
-        self._dwells = {sine.mode: sine.low for sine in stage.sines if sine.mode}  # Hz, as measured once known.
+        self._dwells = {sine.mode: sine.low for sine in stage.sines if sine.mode}  # Hz, as the setup gives them.
         around = np.outer([] if stage.has_noise else list(self._dwells.values()), _AROUND_MODE).ravel()
         dwells += [each for each in around if max(LOWEST_FRACTION * rate, _LOWEST) <= each <= HIGHEST_FRACTION * rate]
         self._frequency = frequency = np.union1d(even, [*self._modes.values(), *dwells])
@@ -131,12 +137,12 @@ class Delivery:
         """
         reference, stage, courses = self._reference, self._reference.stage, {}
         rounding = _DWELL_ROUNDING_IN_NOISE if stage.has_noise else _DWELL_ROUNDING
-        for name, typed in {sine.mode: sine.low for sine in stage.sines if sine.mode}.items():
+        for name, typed in self._dwells.items():
             courses[name] = np.full(_DWELL_STEPS, typed)
             if name in histories and len(sums := histories[name].sums[histories[name].sums[:, 0] > 0]):
                 rows = ((np.arange(_DWELL_STEPS) + 0.5) / _DWELL_STEPS * len(sums)).astype(int)
                 courses[name] *= np.exp(rounding * np.round(np.log(sums[rows, 1] / sums[rows, 0] / typed) / rounding))
-                self._dwells[name] = self._modes[name] = float(np.median(courses[name]))
+                self._modes[name] = float(np.median(courses[name]))
         steps = list(zip(*courses.values(), strict=True))
         for step in set(steps) - self._specified_at.keys():
             moved = _dwelling_at(stage, dict(zip(courses, step, strict=True)))
@@ -151,25 +157,23 @@ class Delivery:
 
         `running` is the test's current time segment, such as a period at one excitation level or a pause.
         """
-        recent, criteria = self._tolerance.recent(), self._criteria(level, kurtosis)
-        shape_in_tolerance = criteria["shape"]
-        if level.faults or shape_in_tolerance is False:
-            in_tolerance = False
-        else:
-            in_tolerance = True if level.time_at_level and (shape_in_tolerance or not self._tolerance.applies) else None
-        reference, done = self._reference, bool(level.completed)
+        reference, recent, criteria = self._reference, self._tolerance.recent(), self._criteria(level, kurtosis)
+        is_judged = level.time_at_level and (criteria["shape"] or not self._tolerance.applies)
+        if self._start >= self._lives_until:
+            self._lives = _implied_lives(reference.stage, self._model, modes)
+            self._lives_until = self._start + _LIVES_KEPT
         applied = AppliedTest(
             recent and recent.level_db,
-            in_tolerance,
-            *self._lives_of(modes),
+            False if level.faults or criteria["shape"] is False else True if is_judged else None,
+            *self._lives,
             time_at_level=level.time_at_level,
             duration=reference.duration,
-            time_to_go=reference.duration and (0.0 if done else reference.duration - level.time_at_level),
-            completed=done,
+            time_to_go=reference.duration and (0.0 if level.completed else reference.duration - level.time_at_level),
+            completed=bool(level.completed),
             kurtosis=reference.kurtosis and kurtosis,
             criteria=criteria,
         )
-        if not (self._reference.duration and self._counted[0]):
+        if not (reference.duration and self._counted[0]):
             return applied
         shares = self._counted[1:] / self._specified
         times = self._times_to_reach(running.start if running.kind == "level" else None)
@@ -189,12 +193,9 @@ class Delivery:
         reference, shape = self._reference, self._tolerance.always_met
         if self._sines.has_fault:
             shape = False
-        elif level.completed and not self._tolerance.applies:
-            shape = self._has_sines_and_bands()
-        elif level.completed and not (
-            self._has_sines_and_bands() and self._tolerance.has_specified_level(level.time_at_level)
-        ):
-            shape = False
+        elif level.completed:
+            has_noise = self._tolerance.has_specified_level(level.time_at_level)
+            shape = self._covers_frequencies() and has_noise and (shape if self._tolerance.applies else True)
         reached = False if level.was_above else bool(level.time_at_level) or None
         criteria = {"shape": shape, "level": reached, "duration": bool(level.completed) or None}
         if not self._is_measurable:
@@ -204,10 +205,10 @@ class Delivery:
             criteria["kurtosis"] = None if off is None else bool(off <= reference.kurtosis_tolerance)
         return criteria
 
-    def _has_sines_and_bands(self) -> bool:
-        """Return whether the measured vibration contains every specified sine and swept narrow band.
+    def _covers_frequencies(self) -> bool:
+        """Return whether each sweep has covered its whole range, and each dwell was at its frequency or resonance.
 
-        At their frequencies, the measured fatigue damage spectrum must reach the specified one, less the tolerance.
+        There, the measured fatigue damage spectrum must reach the specified one, less the tolerance.
         """
         reference, stage, frequency = self._reference, self._reference.stage, self._frequency
         shares, found = self._counted[1:] / self._specified, []
@@ -217,8 +218,7 @@ class Delivery:
             found += list(shares[(frequency >= sweep.low) & (frequency <= sweep.high)])
         # In noise, a dwell that follows a resonance may be far from the frequency that the setup gives.
         for dwell in (sine for sine in stage.sines if not (sine.period or (sine.mode and stage.has_noise))):
-            at = self._dwells[dwell.mode] if dwell.mode else dwell.low
-            near = shares[np.abs(np.log(frequency / at)) < math.log(_NEAR_DWELL)]
+            near = shares[np.abs(np.log(frequency / self._modes.get(dwell.mode or "", dwell.low))) < _NEAR_DWELL]
             # Near a dwell, damage depends strongly on frequency, so only half of the frequencies must reach it.
             found += [np.median(near)] if len(near) else []
         return bool(min(found, default=1.0) ** (20 / reference.slope) >= 10**-reference.tolerance_db)
@@ -268,19 +268,3 @@ class Delivery:
             return None
         lately = self._accumulator.sums[self._accumulator.ends - self._accumulator.width >= level_start].sum(axis=0)
         return lately[0] * left / np.maximum(lately[1:], 1e-30 * self._specified) if lately[0] >= _FRAME else None
-
-    def _lives_of(self, found: Mapping[str, ModeResult]) -> tuple[dict[str, float], tuple[str, ...]]:
-        """Return the hotspots' predicted lives under the specified test, and the names of the unmeasured modes."""
-        if self._start >= self._lives_until:
-            modes, factors = list(self._model.modes), {}
-            for index, mode in enumerate(modes):
-                own = found.get(mode.name)
-                if own and own.frequency and own.damping and LEAST_DAMPING <= own.damping < MOST_DAMPING:
-                    modes[index] = replace(mode, frequency=own.frequency, damping=own.damping)
-                    # A stress per g was converted to a stress per metre with the square of the setup's frequency.
-                    factors[mode.name] = ((own.initial_frequency or own.frequency) / mode.frequency) ** 2
-            hotspots = [_with_stress_scaled(h, factors) if h.given_per_g else h for h in self._model.hotspots]
-            unmeasured = tuple(mode.name for mode in modes if mode.name in found.keys() - factors.keys())
-            self._lives = _predicted_lives(self._reference.stage, hotspots, modes), unmeasured
-            self._lives_until = self._start + _LIVES_KEPT
-        return self._lives

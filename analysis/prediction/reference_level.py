@@ -11,6 +11,7 @@ from ..rig.levels.timeline import Timeline, TimeSegment
 from ..specification import Reference, Stage
 from ..streaming.intervals import rate_factors
 from ..streaming.moments import Moments, variance_and_kurtosis
+from .stages import power_over_time
 
 _LONGEST_START_UP = 600.0  # Seconds allowed below the specified level at start-up. A controller's run-up takes minutes.
 _LONGEST_RUN_DOWN = 60.0  # Seconds allowed below the specified level after reaching it, as in a controlled stop.
@@ -39,13 +40,8 @@ class LevelVerdict:
 
 def specified_power(stage: Stage, rate: float) -> Array:
     """Return a stage's mean square below half the sample `rate`, at even steps through one cycle of its sweeps."""
-    times, lines = stage.cycle * (np.arange(_STEPS) + 0.5) / _STEPS, np.linspace(0, min(stage.span[1], rate / 2), 4096)
-    density_at = stage.sampler(lines)
-    power = np.array([np.trapezoid(density_at(time), lines) for time in times])
-    for sine in stage.sines:
-        frequency = sine.frequency(times)
-        power += sine.amplitude(frequency) ** 2 / 2 * (frequency < rate / 2)
-    return power
+    lines = np.linspace(0, stage.span[1], 4096)
+    return np.resize(power_over_time(stage, lines, _STEPS)[:, lines <= rate / 2].sum(axis=1), _STEPS)
 
 
 class ReferenceLevel:

@@ -29,7 +29,7 @@ _FINE = 8  # Subdivisions of a PSD line, on which the smoothing by the Hann wind
 _SINE_WIDTH = 3  # PSD lines on each side of a sine that have no upper limit, since the sine's leakage dominates.
 _STEADY, _FEWEST_STEADY = 1.1, 10  # The level is taken from PSD lines that vary under 10 % in a sweep, if ten do.
 _NOTCHED = 0.01  # PSD lines under this fraction of the typical level are in a notch, and are left out of the level.
-_RUN_UP_DB = 1.0  # A PSD this far below the tolerance of the rms is a run-up or run-down, which is not test time.
+_RUN_UP_DB = 1.0  # Vibration this far below the tolerance of the rms is a run-up or run-down, and not test time.
 _COARSEST, _FEWEST_LINES = 5.0, 400  # PSD lines are at most 5 Hz apart, or 1/400 of the highest frequency if more.
 # A controller switches the parts of a test on in turn. So one part may be low for this share of the specified
 # duration, kept between these seconds.
@@ -58,6 +58,31 @@ class PsdInBands:
     @property
     def outside(self) -> np.ndarray:
         return (self.measured < self.least) | (self.measured > self.most)
+
+
+@dataclass
+class LastingFault:
+    """A one-sided cumulative sum (CUSUM) test for a fault that lasts (Page, Biometrika 41, 1954)."""
+
+    total: float = 0.0
+    since: float = 0.0  #: The time in seconds at which the fault probably began.
+
+    def is_confirmed(self, time: float, evidence: float) -> bool:
+        """Add the `evidence` for a fault at `time`, negative if against. Return True and restart at a total of 1."""
+        self.since = self.since if self.total else time
+        total = max(self.total + evidence, 0.0)
+        self.total = total if total < 1 else 0.0
+        return total >= 1
+
+
+def fault_event(since: float, until: float, problem: str) -> Event:
+    message = f"The base's {problem}. Check the controller's profile and notches, and the fixture."
+    return Event.of(float(since), "out_of_tolerance", message, duration=float(until - since))
+
+
+def run_up_share(reference: Reference) -> float:
+    """Return the share of the specified mean square under which a test is taken to be starting or stopping."""
+    return 10 ** (-(reference.level_tolerance_db + _RUN_UP_DB) / 10)
 
 
 def longest_low(reference: Reference) -> float:
@@ -135,9 +160,8 @@ class Tolerance:
         sweeps += [band.density * band.width for band in reference.stage.bands if band.period]
         self._swept = bool(sweeps) and not self._has_steady_lines
         power += self._swept * sum(sweeps) / step
-        self._power, self._run_up = power, power / 10 ** ((reference.level_tolerance_db + _RUN_UP_DB) / 10)
-        self._overall = specified_power(reference.stage, rate).max() / step
-        self._low_seconds = self._low_since = 0.0
+        self._power, self._run_up = power, power * run_up_share(reference)
+        self._overall, self._lack = specified_power(reference.stage, rate).max() / step, LastingFault()
 
         # Sums over FFT frames: each line's PSD, then the squared power, which gives the effective number of frames.
         self._fresh, self._whole = np.zeros((2, len(self._frequency) + 1))
@@ -151,14 +175,14 @@ class Tolerance:
         self._start, self._framer = start, Framer(self._size, self._size // 2)
 
     def feed(self, samples: np.ndarray) -> list[Event]:
-        position, frames = self._framer.position, self._framer.feed(np.atleast_2d(samples))
-        if frames is None or not self.applies:
+        """Add base accelerations (sensors × samples, in m/s²), and return an event for each fault found."""
+        if not self.applies or (frames := self._framer.feed(np.atleast_2d(samples))) is None:
             return []
         spectra = hann_spectra(frames, self._rate)
         densities = np.mean(np.abs(spectra[:, :, self._lines]).astype(float) ** 2, axis=0)
-        times = self._start + (position + np.arange(len(densities)) * self._framer.hop) / self._rate
+        times = self._start + (self._framer.position + np.arange(-len(densities), 0) * self._framer.hop) / self._rate
         moving = spectra[:, :, 2:]  # The first two lines hold a sensor's offset.
-        events = self._judge_share(times, densities, np.vecdot(moving, moving).real.mean(axis=0) / self._overall)
+        events = self._lack_of_noise(times, densities, np.vecdot(moving, moving).real.mean(axis=0) / self._overall)
         for begins, density in zip(times.tolist(), densities, strict=True):
             if (power := density.sum()) < self._quiet:
                 continue
@@ -195,7 +219,7 @@ class Tolerance:
         too_high = self._has_steady_lines and whole.level_db > self._reference.tolerance_db
         return at_most_db >= -self._reference.tolerance_db and not too_high
 
-    def _judge_share(self, times: Array, densities: Array, overall: Array) -> list[Event]:
+    def _lack_of_noise(self, times: Array, densities: Array, overall: Array) -> list[Event]:
         """Report a lasting lack of random vibration, while a sine or vibration outside the band keeps the rms up.
 
         For each FFT frame at `times`, `overall` is the measured mean square / the specified mean square.
@@ -203,18 +227,12 @@ class Tolerance:
         reference, hop, events = self._reference, self._framer.hop / self._rate, []
         least_median = chi_square_quantile(2, 0) * np.minimum(overall, 1) / 10 ** (reference.tolerance_db / 10)
         is_low = np.mean((densities < np.outer(least_median, self._least))[:, self._levelling], axis=1) > 0.5
-        at_level, longest = overall > 10 ** (-reference.level_tolerance_db / 10), longest_low(reference)
+        at_level, step = overall > 10 ** (-reference.level_tolerance_db / 10), hop / longest_low(reference)
         for time, low in zip(times[at_level].tolist(), is_low[at_level].tolist(), strict=True):
-            self._low_since = self._low_since if self._low_seconds else time
-            self._low_seconds = max(self._low_seconds + (hop if low else -hop), 0.0)
-            if self._low_seconds > longest:
-                message = (
-                    f"The base's PSD is more than {reference.tolerance_db:g} dB below the specification in most of its "
-                    "band, although the overall rms is not low. Check the controller's profile."
-                )
-                duration = time + 2 * hop - self._low_since
-                events.append(Event.of(self._low_since, "out_of_tolerance", message, duration=duration))
-                self._low_seconds, self.always_met = 0.0, False
+            if self._lack.is_confirmed(time, step if low else -step):
+                problem = f"rms is not low, but most of its PSD is more than {reference.tolerance_db:g} dB too low"
+                events.append(fault_event(self._lack.since, time + 2 * hop, problem))
+                self.always_met = False
         return events
 
     def _close_block(self) -> list[Event]:
@@ -257,10 +275,9 @@ class Tolerance:
         if _mean_power(sums) * max(unnotched, 1) >= self._run_up:
             self.always_met = False
         off = 10 * np.log10(np.maximum(found.measured, 1e-300) / np.maximum(found.nominal, 1e-300))
-        worst = int(np.argmax(np.where(found.outside, np.abs(off), 0.0)))
-        message = (
-            f"The base's PSD is about {abs(off[worst]):.0f} dB {'above' if off[worst] > 0 else 'below'} the "
-            f"specification at {found.frequency[worst]:.4g} Hz, at the present level; the tolerance is "
-            f"±{self._reference.tolerance_db:g} dB. Check the controller's profile and notches, and the fixture."
+        worst, tolerance_db = int(np.argmax(np.where(found.outside, np.abs(off), 0.0))), self._reference.tolerance_db
+        problem = (
+            f"PSD is about {abs(off[worst]):.0f} dB {'above' if off[worst] > 0 else 'below'} the specification at "
+            f"{found.frequency[worst]:.4g} Hz, at the present level; the tolerance is ±{tolerance_db:g} dB"
         )
-        return [Event.of(float(since), "out_of_tolerance", message, duration=self._until - float(since))]
+        return [fault_event(since, self._until, problem)]

@@ -90,6 +90,20 @@ def test_a_sine_may_be_switched_on_shortly_after_the_noise(lab, judged, time):
     assert (all(criteria.values()), events) == (True, [])
 
 
+@pytest.mark.parametrize(("on", "off"), [(30, SECONDS), (0, 70)])
+def test_a_sine_is_not_missing_in_a_start_up_or_shut_down_that_is_no_test_time(lab, judged, time, on, off):
+    base = lab.noise(SECONDS) + 3 * ((time > on) & (time < off)) * swept(lab, 50 + 0 * time)
+    criteria, events = judged(NOISE + "sines = [{ frequency = 50, amplitude = 3 }]", base, duration=65)
+    assert (all(criteria.values()), events) == (True, [])
+
+
+def test_a_sine_is_checked_while_the_noise_is_low_but_in_tolerance(lab, judged, time):
+    base = 0.75 * lab.noise(SECONDS) + 12 * swept(lab, 50 + 0 * time)
+    sines = "sines = [{ frequency = 50, amplitude = 12 }, { frequency = 150, amplitude = 1 }]"
+    criteria, events = judged(NOISE + sines, base, duration=1000)
+    assert criteria == {"shape": False, "level": True, "duration": None} and events[0] < 20
+
+
 @pytest.mark.parametrize("fault", ["weak under a sine", "outside the band", "half outside the band"])
 def test_random_vibration_must_stay_although_the_rms_is_right(lab, judged, time, fault):
     noise, reference = lab.noise(SECONDS), NOISE
