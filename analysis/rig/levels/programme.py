@@ -66,9 +66,9 @@ def _join_passes(segments: list[TimeSegment], start: float, end: float) -> list[
 
 
 def _split(segments: list[TimeSegment], time: float, settling: float) -> list[TimeSegment]:
-    """Divide the excitation level that contains `time` in two, unless it begins or ends near that time."""
+    """Divide the excitation level or ramp that contains `time` in two, unless it begins or ends near that time."""
     for i, each in enumerate(segments):
-        if each.kind == "level" and each.start + SWEEP_SECONDS < time < each.end - _STEP_SECONDS:
+        if each.kind != "off" and each.start + SWEEP_SECONDS < time < each.end - _STEP_SECONDS:
             halves = replace(each, end=time), replace(each, start=time, settled=time + settling)
             return [*segments[:i], *halves, *segments[i + 1 :]]
     return segments

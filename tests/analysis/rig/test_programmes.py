@@ -86,6 +86,13 @@ def test_a_raised_sweep_is_a_new_level_whatever_its_profile(shaken, profile, pas
     assert now.life == pytest.approx(sweep_life(whole, 1.4 * PROFILES[profile](whole)), rel=0.15)
 
 
+def test_a_slow_start_up_is_no_part_of_the_sweep_that_follows(shaken):
+    frequency = np.r_[np.full(40 * RATE, 40.0), sweep(3.5)]
+    gain = 10 ** np.interp(np.arange(len(frequency)) / RATE, [0, 40], [-2, 0])
+    (level,) = shaken(tone(frequency, gain * PROFILES["displacement, then flat"](frequency))).levels
+    assert level.start > 35
+
+
 def test_a_sweep_at_half_an_octave_a_minute_is_one_level(shaken):
     frequency = 100 * 2 ** (0.5 - 0.5 * abs(np.arange(150 * RATE) / RATE / 60 % 2 - 1))
     result = shaken(tone(frequency))
