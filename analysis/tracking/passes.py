@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .readings import FrameEstimate
+from .readings import DRIVE_STEP, FrameEstimate
 
 _BEFORE, _AFTER = 20.0, 3.0  # dB below the peak at which a pass's frames begin, and at which the pass ends.
 _DRIVE_SHARE = 0.1  # The drive's least share of the change in detuning. With less, a cracking mode crossed the drive.
@@ -42,12 +42,17 @@ class PassFinder:
     def __init__(self) -> None:
         self._frames: deque[FrameEstimate] = deque(maxlen=4096)
         self._peak: FrameEstimate | None = None
+        self._heights: dict[int, float] = {}  # The highest response in each bin of drive frequency, in this sweep.
+        self._earlier: dict[int, float] = {}  # The same for the last sweep through each bin, before this one.
 
     def add(self, seen: FrameEstimate | None) -> Pass | None:
         """Add an FFT frame of a sine sweep. Once the sweep has passed the resonance, return the measured mode."""
         frames, peak = self._frames, self._peak
         if not (seen and seen.drive):
             return self._close(None)
+        if (step := round(math.log(seen.drive) / DRIVE_STEP)) in list(self._heights)[:-1]:  # The sweep has come back.
+            self._earlier, self._heights = self._earlier | self._heights, {}
+        self._heights[step] = max(self._heights.get(step, -math.inf), _height(seen))
         if not seen.reading:
             return None
         frames.append(seen)
@@ -57,14 +62,19 @@ class PassFinder:
                 frames.popleft()
         return self._close(seen) if _height(seen) < _height(peak) - _AFTER else None
 
+    def growth(self, drive: float) -> float:
+        """Return the dB by which the response near `drive` Hz exceeds the last sweep's. NaN in a first sweep there."""
+        steps = [round(math.log(drive) / DRIVE_STEP) + offset for offset in (-1, 0, 1)]
+        now, then = ([each[step] for step in steps if step in each] for each in (self._heights, self._earlier))
+        return max(now, default=-math.inf) - max(then, default=math.nan)
+
     def _close(self, first: FrameEstimate | None) -> Pass | None:
         """Return the measurement of a sweep through the resonance, or None if the collected frames show no such sweep.
 
         The frames are then discarded, and a new collection starts with the frame `first`.
         """
         found, self._peak = self._peak and _measure(list(self._frames), self._peak), first
-        self._frames.clear()
-        self._frames.extend([first] if first else [])
+        self._frames = deque([first] if first else [], self._frames.maxlen)
         return found
 
 

@@ -10,7 +10,7 @@ from collections import deque
 
 from ..events import Event
 from .drops import PERSISTENCE
-from .readings import LOUD, FrameEstimate, apart
+from .readings import DRIVE_STEP, LOUD, FrameEstimate, Reading, apart
 
 JUMP = 0.12  #: A resonance more than this fraction from the mode's last frequency is not the same mode.
 AT_THE_MODE = 0.05  #: A sine within this fraction of a mode's frequency must show the mode.
@@ -23,21 +23,21 @@ _RANGE, _FAINT_RANGE = 20.0, 6.0  # A mode must still show this many dB below th
 _FIRST_SEARCH = 0.3  # A mode is first searched for within this fraction of the setup's frequency.
 _LIKE_SHAKING = 4.0  # Shocks or shaking within this ratio of the usual rms should also show the mode.
 _BEAT_TOLERANCE, _MOST_BEATS = 0.06, 3  # Regular shocks: tolerance on the spacing, and the most intervals in one gap.
-_DRIVE_STEP, _MOST_STEPS = 0.02, 3  # The relative width of a bin of drive frequency, and the most bins per frame.
+_MOST_STEPS = 3  # The most bins of drive frequency that a sweep covers between two frames.
 _LEAST_UNCERTAINTY, _MOST_LEEWAY = 0.25, 0.5  # The gain's least relative error, and its most effect on the frequency.
 
 
 class Presence:
     """Tests whether the resonance of mode `name` still exists, and appends to `events`. `lost_at` is the time of loss.
 
-    The caller updates `frequency` (the latest), `usual_rms` (of the base), `is_found` (the mode was detected near its
-    setup frequency) and `now`. `absences` holds the start and end of recent periods in which the mode seemed missing.
+    The caller updates `frequency` (the latest), `usual_rms` (of the base), `is_found` (near the setup's frequency),
+    `is_first_search` (a first sweep has yet to find it) and `now`. `absences` holds recent spans without the mode.
     """
 
     def __init__(self, name: str, frequency: float, hop: float, events: list[Event]) -> None:
         self._name, self.frequency, self._hop, self._events = name, frequency, hop, events
-        self.usual_rms, self.is_found, self.now = 0.0, False, -math.inf
-        self._setup_frequency = frequency
+        self.usual_rms, self.is_found, self.is_first_search, self.now = 0.0, False, False, -math.inf
+        self._setup_frequency = self._nearby = frequency  # `_nearby` is the last fit with the drive at the mode.
         # Until the mode is measured: the frequency from the frame nearest to resonance, and that frame's `pull`.
         self._provisional, self._least_pull = frequency, math.inf
         self.lost_at: float | None = None
@@ -63,18 +63,23 @@ class Presence:
         if not seen:
             return False
         reading, drive = seen.reading, seen.drive or self.frequency
-        off = min(apart(reading.frequency, each) for each in self._expected(seen)) if reading else math.inf
+        # The setup's frequency may be a rough guess, and a first sweep may meet another resonance before the mode.
+        is_searching = not self.is_found and seen.drive and not self.was_clear_at(drive)
+        guess = self._provisional if not self.usual_rms else self._setup_frequency if is_searching else self.frequency
+        off = min(apart(reading.frequency, each) for each in (self.frequency, guess)) if reading else math.inf
         # An error in the gain misplaces a mode that is driven off its resonance.
         leeway = max(uncertainty, _LEAST_UNCERTAINTY) * abs((drive / self.frequency) ** 2 - 1)
         allowed = JUMP + min(leeway, _MOST_LEEWAY)
         is_too_far = reading and JUMP + 2 * max(abs(reading.pull) - abs(reading.damping), 0.0) < off < allowed
         if reading and is_too_far and self.is_found and not self.was_clear_at(reading.frequency):
             return False  # The sine is near another resonance.
-        if off < allowed or (self._shown < _ESTABLISHED and not self.is_found and off < _FIRST_SEARCH):
-            self._note_shown(seen, is_clear=off < allowed / 2)
+        is_at_mode = abs(drive / self.frequency - 1) < AT_THE_MODE
+        if reading and (off < allowed or (self._shown < _ESTABLISHED and not self.is_found and off < _FIRST_SEARCH)):
+            self._note_shown(seen, reading, is_clear=off < allowed / 2)
+            self._nearby = reading.frequency if is_at_mode else self._nearby
             return True
-        # Far from the mode, a sine may meet another resonance that the setup does not list.
-        is_telling = self.was_clear_at(drive) or abs(drive / self.frequency - 1) < AT_THE_MODE
+        # Far from the mode, or in a first search, a sine may meet another resonance that the setup does not list.
+        is_telling = self.was_clear_at(drive) or (is_at_mode and not self.is_first_search)
         if is_telling and seen.excited and seen.base > self._usual - (_RANGE if seen.base > LOUD else _FAINT_RANGE):
             weight = 1 / max(2, math.floor(PERSISTENCE / hop) + 1)  # A loss takes two frames, and must persist.
             # Faint noise may be only the base sensor's own noise, left after a faint sine has passed.
@@ -124,19 +129,19 @@ class Presence:
             self._returned, self.lost_at = [], None
             self._weigh(max(seen.time, self._clock), _SHOWN, self.now)
 
+    def could_be_at(self, frequency: float) -> bool:
+        """Whether a peak at `frequency` Hz agrees with the mode's last fits, or is a better match for the setup."""
+        setup = self._setup_frequency
+        is_better = not (self.is_found or (self.usual_rms and apart(frequency, setup) >= apart(self.frequency, setup)))
+        return is_better or apart(frequency, self._nearby) < AT_THE_MODE + apart(self.frequency, self._nearby)
+
     def was_clear_at(self, frequency: float) -> bool:
         """Whether the mode has earlier been clearly detected during sine excitation at `frequency` Hz."""
-        return round(math.log(frequency) / _DRIVE_STEP) in self._drives
+        return round(math.log(frequency) / DRIVE_STEP) in self._drives
 
-    def _expected(self, seen: FrameEstimate) -> list[float]:
-        """Return the frequencies in Hz at which the mode may be found in a frame.
-
-        The setup's frequency may be a rough guess, and a first sweep may meet another resonance before the mode.
-        """
-        if not self.usual_rms:
-            return [self.frequency, self._provisional]
-        is_searching = not self.is_found and seen.drive and not self.was_clear_at(seen.drive)
-        return [self.frequency, self._setup_frequency] if is_searching else [self.frequency]
+    def forget_far_from(self, frequency: float) -> None:
+        """Discard the detections at drives far from the mode's `frequency` in Hz, which may be of another resonance."""
+        self._drives = {step for step in self._drives if abs(step * DRIVE_STEP - math.log(frequency)) < JUMP}
 
     def _weigh(self, time: float, evidence: float, now: float) -> None:
         """Add to the total evidence that the resonance has vanished, and raise an alarm if the total reaches 1."""
@@ -156,15 +161,14 @@ class Presence:
             )
             self._events.append(Event.of(self._since, "resonance_lost", message, self._name))
 
-    def _note_shown(self, seen: FrameEstimate, is_clear: bool) -> None:
+    def _note_shown(self, seen: FrameEstimate, reading: Reading, is_clear: bool) -> None:
         self._usual, self._shown = max(self._usual - 1, seen.base), self._shown + 1
         self._weigh(seen.time, _SHOWN, self.now)
-        reading, first = seen.reading, self._setup_frequency
-        if reading and abs(reading.pull) < self._least_pull and apart(reading.frequency, first) < _FIRST_SEARCH:
+        if abs(reading.pull) < self._least_pull and apart(reading.frequency, self._setup_frequency) < _FIRST_SEARCH:
             self._provisional, self._least_pull = reading.frequency, abs(reading.pull)
         if seen.drive and is_clear:
             # Frames overlap, so two consecutive frames also cover the drive frequencies between them.
-            step, (time, last) = round(math.log(seen.drive) / _DRIVE_STEP), self._last_clear
+            step, (time, last) = round(math.log(seen.drive) / DRIVE_STEP), self._last_clear
             last = last if seen.time - time < 1.5 * self._hop and abs(step - last) <= _MOST_STEPS else step
             self._drives.update(range(min(step, last), max(step, last) + 1))
             self._last_clear = seen.time, step

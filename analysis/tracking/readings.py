@@ -17,6 +17,7 @@ from .joint_fit import Pole, joint_fit
 from .mode_frames import ModeFrame, ModeFrames, transfer_function
 
 LOUD = 20 * math.log10(ACTIVE)  #: The base's level in dB above which it is real vibration, not sensor noise.
+DRIVE_STEP = 0.02  #: The relative width of a bin of drive frequency.
 # Whether a frame excites the mode.
 _FAINTEST, _ALIASED = 0.02, 1e-3  # The least rms of the base near the mode: in m/s², and as a share of its whole rms.
 _BEYOND_THE_BAND = 3e-5  # With under this share of the base's mean PSD at the mode, the mode is outside the band.

@@ -35,6 +35,7 @@ _MOST_PULL = 0.33  # A sine gives a natural frequency only if the mode is within
 _WANDER_FRAMES = 32  # Frames over which the scatter of a nonlinear mode's frequency is measured.
 _SMEARED_GAIN = 0.15  # The relative error of a linear fit's gain, if the resonance peak wanders by its own width.
 _PASS_FRAMES = 4  # The weight, in frames, of one sweep pass as a measurement of the gain.
+_NEW_PEAK = 4.0  # dB over the last sweep that make a peak new. The timing of frames changes a sharp peak by 3 dB.
 _BAND_GAIN = 0.99  # A mode is at its band's edge if the filter's gain is below this: 1 % of stress is 6 % of life.
 _SAME_FREQUENCY, _SAME_DRIVE = 1e-3, 5e-5  # The relative changes under which a mode, and a drive, are unchanged.
 _SAME_LEVEL = 0.2  # The change in dB under which a sine's level counts as unchanged.
@@ -226,32 +227,38 @@ class ModeTracker:
             self._last = None
             presence.await_return(seen, self._limits.frequency_drop or DEFAULT_LIMIT)
             return False
+        drive, last_drive = seen and seen.drive, before and before.drive
+        is_still = not drive or bool(last_drive and apart(drive, last_drive) < 2 * _SAME_DRIVE)
+        is_search = not (is_still or presence.is_found or self._locked_at > -math.inf)
+        presence.is_first_search = bool(drive and is_search and math.isnan(self._passes.growth(drive)))
         is_shown, reading = presence.add_frame(seen, self.hop, uncertainty), seen and seen.reading
         if seen and reading and not (is_shown and abs(reading.pull) < min(_MOST_BIAS / uncertainty, _MOST_PULL)):
             seen, reading = seen._replace(reading=None), None
         swept, self._last = self._passes.add(seen), seen
-        if swept and presence.is_found and apart(swept.frequency, self._frequency.value) > JUMP:
-            swept = swept if presence.was_clear_at(swept.frequency) else None  # It may be of an unlisted mode.
-        if frame.base_rms > ACTIVE or reading or (seen and seen.drive):
+        if swept and not presence.could_be_at(place := swept.frequency):  # Only a new peak can be this mode.
+            is_in_reach = apart(place, presence.frequency) < JUMP or presence.was_clear_at(place)
+            swept = swept if is_in_reach and self._passes.growth(place) > _NEW_PEAK else None
+        if seen and drive and not (is_still or (self.drops.dwell and self.drops.dwell.steady)):
+            reading = reading if presence.could_be_at(drive) else None  # An unlisted mode can look like a dwell.
+            seen = seen._replace(reading=None if presence.is_first_search and self._was_swept else reading)
+        if frame.base_rms > ACTIVE or reading or drive:
             has_cooled = time - self.shaken_at > max(self._limits.settling, 2 * _SKIP_SECONDS, 2 * self.hop)
             self._shaken, self.shaken_at = (0.0 if has_cooled else self._shaken) + self.hop, time
             self._unread += self.hop
-        self._watch_drop(frame, seen, swept)
         # Away from the resonance, a sweep's fit depends more on the assumed gain than on the mode, so it is not used.
-        drive, last_drive = seen and seen.drive, before and before.drive
-        is_still = not drive or bool(last_drive and apart(drive, last_drive) < 2 * _SAME_DRIVE)
         if reading := reading if reading and (is_still or reading.is_resonant) and not frame.is_at_edge else None:
             self._add_reading(reading)
         if crossing := swept if swept and swept.missed_by is None else None:
             self._add_pass(crossing)
+        self._watch_drop(frame, seen, swept)  # This comes last, since a fit or a pass may have restarted the watch.
         if updated := bool(reading or crossing):
-            self._read_at, self._unread, presence = time, 0.0, self.presence
+            self._read_at, self._unread = time, 0.0
             presence.frequency = self._frequency.value
             presence.usual_rms = max(_FADING * presence.usual_rms, frame.base_rms)
             self._locked_at = time if self.drops.dwell and self.drops.dwell.steady else self._locked_at
             self._check_band(time)
         self._is_fresh = time - self._read_at < self._patience
-        self._check_absence(time, seen)
+        self._check_absence(time, self._last)
         return updated
 
     def _watch_drop(self, frame: ModeFrame, seen: FrameEstimate | None, swept: Pass | None) -> None:
@@ -286,12 +293,15 @@ class ModeTracker:
 
     def _note_resonance(self, frequency: float) -> None:
         """Accept a resonance near the setup's frequency as the mode. Restart if a different peak was being tracked."""
-        if not self.presence.is_found and apart(frequency, self.mode.frequency) <= JUMP:
-            if apart(frequency, self.drops.filter.baseline or frequency) > JUMP:
+        if not self.presence.is_found and (off := apart(frequency, self.mode.frequency)) <= JUMP:
+            tolerance = AT_THE_MODE if (is_first := self.presence.is_first_search) else JUMP
+            last = self.drops.filter.baseline or (self.presence.frequency if self.presence.usual_rms else frequency)
+            if apart(frequency, last) > tolerance and not self._passes.growth(frequency) > _NEW_PEAK:  # Not a crack.
                 self._frequency.add(frequency, fading=0.0)
                 self._initial = 0.0
-                self.rearm()
-            self.presence.is_found = True
+                self.drops = DropWatch(self.mode, self._limits, self.hop, self._temperatures, self.events)
+                self.presence.forget_far_from(frequency)
+            self.presence.is_found = off < AT_THE_MODE or not is_first  # A first sweep may yet meet a nearer peak.
 
     def _warn(self, time: float, kind: str, message: str) -> None:
         if kind not in self._warned:

@@ -77,6 +77,36 @@ def test_a_sweep_does_not_take_an_unlisted_neighbour_for_the_mode(watch, other, 
     assert result.modes["m"].frequency == pytest.approx(100, rel=0.005)
 
 
+def swept_beside(other, participation, damping, start, end):
+    """Return a specimen with an unlisted mode at `other` Hz, swept up and down at 40 s a pass."""
+    unlisted = Mode("other", other, damping, {"tip": 1.0}, participation, listed=False)
+    return replace(UNDAMAGED, modes=(replace(MODE, damping=damping), unlisted), excitation=Sweep(start, end, 0.4, 40.0))
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        (124.0, 0.28, 0.039, 74.0, 131.0),  # Fits near the weak neighbour are resonant, at only 110 Hz.
+        (78.0, 0.25, 0.012, 74.0, 125.0),  # The neighbour comes first, and the response fades just after it.
+        (82.0, 0.6, 0.04, 74.0, 125.0),  # The two peaks overlap.
+        (82.0, 0.6, 0.04, 135.0, 74.0),
+        (115.0, 0.35, 0.006, 135.0, 74.0),  # The first peak is near enough to the setup's frequency to be the mode.
+    ],
+)
+def test_repeated_sweeps_across_an_unlisted_neighbour_keep_to_the_mode(watch, case):
+    result, raised = watch(shaken(scenario := swept_beside(*case), 120), scenario, block=40)
+    assert not raised and "frequency_rise" not in [event.kind for event in result.events]
+    assert result.modes["m"].frequency == pytest.approx(100, rel=0.01)
+
+
+@pytest.mark.parametrize(("frequency", "kind"), [(92.0, "frequency_drop"), (150.0, "resonance_lost")])
+def test_a_failure_beside_an_unlisted_neighbour_is_found_in_the_next_sweep(watch, frequency, kind):
+    before = swept_beside(122.0, 0.2, 0.006, 140.0, 70.0)
+    after = replace(before, modes=(replace(before.modes[0], frequency=frequency), before.modes[1]))
+    samples = np.concatenate([shaken(before, 40), shaken(after, 80)[40 * RATE :]])
+    assert [event.kind for event, _ in watch(samples, before, block=40)[1]] == [kind]
+
+
 @pytest.mark.parametrize(("guess", "start", "end"), [(78, 40, 200), (85, 40, 200), (120, 200, 40), (128, 200, 40)])
 def test_a_first_sweep_finds_a_mode_whose_frequency_was_only_guessed(watch, guess, start, end):
     scenario = specimen(Sweep(start, end, 0.4, 100.0))
