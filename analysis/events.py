@@ -71,7 +71,7 @@ KINDS = {
     "out_of_tolerance": Kind("warning", patience=10.0),
     # A method's assumptions are not met
     "undersampled": Kind("warning"),
-    "correction_range": Kind("note"),  # It flags no life: the one estimate concerned has its own caution.
+    "correction_range": Kind("note"),  # No `caveat`: only the short-time narrowband life is affected.
     "uncorrected_mean": Kind("warning"),
     "coarse_frf": Kind("warning"),
     # The countdown to failure

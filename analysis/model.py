@@ -41,7 +41,7 @@ class Sensor:
     earlier_ranges: tuple[tuple[int, float | None], ...] = ()
 
     def range_at(self, frame: int) -> float | None:
-        """Return the level at which the sensor clipped when the frame with this index was recorded."""
+        """Return the sensor's clipping limit that applied at the sample index `frame`."""
         return next((limit for stop, limit in self.earlier_ranges if frame < stop), self.range)
 
 
@@ -84,7 +84,7 @@ class ModeEstimate:
     time: float
     mode: Mode
     delay: float = 0.0
-    initial_frequency: float | None = None  #: Hz at the start of the test, once the tracker has measured it.
+    initial_frequency: float | None = None  #: The natural frequency (Hz) measured at the start of the test.
 
 
 @dataclass(frozen=True)
@@ -148,7 +148,7 @@ class Hotspot:
     relative: bool = False  #: True if the S-N strength or the stress scale is unknown: only ratios are valid.
     criterion: Criterion = "von_mises"
     gauge: str | None = None  #: A strain gauge channel at this hotspot, with which the model is compared.
-    given_per_g: bool = False  #: Whether `stress` was converted from a stress per g, at the setup's frequencies.
+    given_per_g: bool = False  #: Whether the setup gave stress per g of acceleration, now converted to `stress`.
 
     @property
     def corrected_curve(self) -> SNCurve:

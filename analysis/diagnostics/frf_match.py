@@ -7,7 +7,7 @@ import numpy as np
 from ..model import Hotspot, StressFRF
 from ..results import ModeResult
 
-_SAME_MODE = 1.5  # The largest frequency ratio at which an FRF's peak is attributed to a measured mode.
+_SAME_MODE = 1.5  # An FRF's peak belongs to a measured mode only if their frequencies are within this factor.
 _MORE_DAMPED = 1.5  # The allowed ratio of the FRF's damping to the measured one, which is itself uncertain.
 
 
@@ -20,8 +20,8 @@ def _has_peak(frf: StressFRF, frequency: float, damping: float) -> bool:
 def frf_disagreement(hotspot: Hotspot, modes: Iterable[ModeResult]) -> str | None:
     """Return a warning's message if the highest peak of a hotspot's FRF does not fit the measured mode, or else None.
 
-    The mode's initial frequency must be in the peak's half-power band, and the band must not be much wider than the
-    mode's. The table's frequency steps count in the FRF's favour. A mode that fits a lower peak is not compared.
+    The mode's initial frequency must be in the peak's half-power band, and that band must not be much wider than the
+    mode's. Both limits allow for the FRF's frequency resolution. A mode that matches a smaller FRF peak is ignored.
     """
     if not (frf := hotspot.frf):
         return None
@@ -40,6 +40,6 @@ def frf_disagreement(hotspot: Hotspot, modes: Iterable[ModeResult]) -> str | Non
     frequency, damping = min(near, key=lambda each: abs(each[0] - peak))
     return (
         f"The stress FRF of '{hotspot.name}' peaks at {peak:.4g} Hz with a damping of about {50 * width / peak:.2g} %, "
-        f"but the specimen resonates at {frequency:.4g} Hz with {100 * damping:.2g} %. Compute the FRF with the "
-        "measured values, or give the hotspot a `stress_per_g`, which uses them."
+        f"but the specimen resonates at {frequency:.4g} Hz with {100 * damping:.2g} %. Recompute the FRF with the "
+        "measured frequency and damping, or give the hotspot a `stress_per_g` instead of an FRF."
     )

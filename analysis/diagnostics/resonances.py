@@ -24,7 +24,7 @@ _HIDDEN_TOP = 2.0  # A peak interpolated between two frequency lines is limited 
 _CLEAR_OF_SCATTER, _PROMINENCE = 7.0, (1.12, 4.0)
 _SCATTER_POINTS = 101  # The points of a curve from which its local scatter is estimated, to about 15 %.
 _FEWEST_CUT_OFF = 6  # Points needed to fit a peak at an end of a curve: twice the parabola's three coefficients.
-_FITTED_SHARE = 0.7  # The share of a peak's height in dB that is fitted. Nearer to the valley, the next mode counts.
+_FITTED_SHARE = 0.7  # Fit at most this top share of a peak's height in dB. Lower down, the next mode interferes.
 _HALF_POWER = math.log(2) / 2  # The fall in ln |T| from a peak to its half-power points: 3 dB.
 
 

@@ -17,7 +17,7 @@ _HUM_LINES, _HUM_SHARE = 16, 0.2
 # An FFT line within 4 lines of a stronger one, and with under 30 % of its power, is taken as leakage from a sine. It
 # holds the sine's values at the wrong frequency, and so gets a weight of only 0.001.
 _LEAK_LINES, _LEAK_SHARE, _LEAK_WEIGHT = 4, 0.3, 1e-3
-_LEAST_WEIGHT = 10 * _LEAK_WEIGHT  # FFT lines with less weight, such as leakage, do not count in the scatter.
+_LEAST_WEIGHT = 10 * _LEAK_WEIGHT  # FFT lines with less weight (leakage) are left out of the fit's residual scatter.
 _LEAST_SCATTER = 1e-3  # The smallest scatter assumed for the transmissibility: no sensor's response is flatter.
 _SCATTER_PER_MEDIAN = 2.25  # Scatter over median misfit: 1.5 for a standard deviation, times 1.5 for correlated lines.
 _OUTLIER, _SIGNIFICANT = 4.0, 3.0  # In standard deviations: an outlier's misfit, and a significant deviation.

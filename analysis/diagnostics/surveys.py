@@ -15,11 +15,11 @@ _LINE_WIDTH, _FEWEST_LINES = 0.002, 8  # A curve's point averages 0.2 % of its f
 _EXCITED = 1e-4  # A frequency counts as excited if the base has this fraction of its greatest power there.
 _COHERENT = 0.5  # Below this coherence the response does not follow the base.
 _NEIGHBOURS = 11  # A point is kept if most of this many points around it are coherent. A shorter curve is not used.
-_ERROR_POINTS = 5  # A point's standard error is the largest of this many points around it.
+_ERROR_POINTS = 5  # Each point of a curve takes the largest standard error among this many neighbouring points.
 _MOST_ERROR = 0.1  # Where a curve's relative standard error is above this, noise alone can make a peak of 3 dB.
-_HIGHEST_NOISE = 5.0  # The standard errors above its local median that noise can raise a point of a curve.
-_DRIVEN = 0.01  # A frequency is in the survey's range if the base has this share of its usual coherent power there.
-_MOST_UNEXPLAINED = 0.5  # The share of the response's power in that range that may be strong and yet incoherent.
+_HIGHEST_NOISE = 5.0  # Noise can raise a point of a curve by up to this many standard errors above the local median.
+_DRIVEN = 0.01  # A frequency counts as excited if the base's power there is above this share of its typical power.
+_MOST_UNEXPLAINED = 0.5  # A survey is noisy if more than this share of its response power is strong but incoherent.
 _TAPER = 0.02  # The share of a survey's time that is tapered. More would hide the ends of a sweep.
 _LEAST_DAMPING = 0.01  # A peak's height is searched for within at least this fraction of its frequency.
 _CANDIDATE = 0.75  # Peaks down to this fraction of `LOWEST_PEAK` are paired, as they may be higher in the other survey.
@@ -154,10 +154,10 @@ def pair(before: Survey, after: Survey) -> list[tuple[Resonance | None, Resonanc
 
 @dataclass(frozen=True, eq=False)
 class _CrossSpectra:
-    """The mean power of `base` and `response`, and their `coherence`, in narrow bands of some FFT `lines` each."""
+    """The base's and response's mean power and coherence in narrow bands. `lines` counts each band's FFT lines."""
 
     frequency: np.ndarray
-    width: np.ndarray  #: As a fraction of the frequency.
+    width: np.ndarray  #: Each band's width, as a fraction of its centre frequency.
     lines: np.ndarray
     base: np.ndarray
     response: np.ndarray
@@ -197,7 +197,7 @@ class _CrossSpectra:
         return self.frequency[known], np.sqrt((self.coherence * self.response)[known] / self.base[known]), error[known]
 
     def is_noisy(self, fitted: list[Resonance]) -> bool:
-        """Return whether most of the response is as strong as a resonance, but is neither coherent nor `fitted`."""
+        """Return whether most of the response's power is amplified but incoherent, and at no `fitted` resonance."""
         if not (known := self.known).any():
             return False
         power = self.lines * self.response * (self.base > _DRIVEN * np.median(self.base[known]))

@@ -18,7 +18,7 @@ Array = NDArray[np.float64]
 # The upper limit on the damage of one cycle, so that its sums and squares stay finite at any stress.
 _CEILING = 1e100
 _STEEPEST = 100.0  # The upper limit on a local slope k.
-_IMPOSSIBLE = 1e4, 1e6  # A stress amplitude in MPa and a number of cycles that no material survives.
+_IMPOSSIBLE = 1e4, 1e6  # No material survives this stress amplitude (MPa) for this number of cycles.
 
 
 def _require_positive(**values: float) -> None:
@@ -72,7 +72,7 @@ class SNCurve(ABC):
         return None
 
     def unit_warnings(self) -> list[str]:
-        """Return a warning if the S-N curve is stronger than any material, as one in Pa or psi is when read in MPa."""
+        """Return a warning if the S-N curve is stronger than any material, as when Pa or psi are read as MPa."""
         amplitude, cycles = _IMPOSSIBLE
         warning = (
             "The S-N curve is stronger than any material, so the life is far too long. The curve is read in MPa by "

@@ -135,7 +135,7 @@ def _basis(
         if steady and before and (rise := stress.latest_rms() / before) > _UNSCALED * max(gain, 1):
             gain = rise  # A change of spectrum, before the new level has settled.
         if timeline.sweep_gain and basis.start < timeline.sweep_gain[0] < basis.end:
-            gain = timeline.sweep_gain[1]  # The rms of part of a pass depends on the sweep's amplitude profile.
+            gain = timeline.sweep_gain[1]  # Compare at equal frequencies, since a sweep's rms varies along it.
         return span, gain, "scaled"
     own, whole = series.between(span.start, span.end), series.between(basis.settled, basis.end)
     if span.in_first_pass or not _is_enough(own, batch):

@@ -3,7 +3,7 @@
 At a constant base rms the stress can still change permanently: the damping falls, the mode drifts towards a fixed sine,
 or the controller switches spectrum. Each of these changes the gain, the ratio of stress variance to base variance. The
 latest change of the gain is found by binary segmentation with the CUSUM statistic (Scott and Knott 1974). Bursts in the
-load raise both variances, and so cancel in the gain. Under noise, the tracked damping shows a change much sooner.
+load raise both variances, and so cancel in the gain. In a random test, the tracked damping shows a change much sooner.
 """
 
 import math
@@ -24,10 +24,10 @@ _NOISE_BATCHES = 32  # The fewest batches from which the scatter is estimated, i
 # With n batches it is multiplied by 1 + `_SMALL_SAMPLE` / n, to approximate Student's t.
 _SIGNIFICANT, _SMALL_SAMPLE = 4.5, 8.0
 _SMALLEST_CHANGE = 0.05  # The smallest change of ln(life) that is detected. Less is not worth discarding older data.
-_DAMPING_CHANGE = math.log(2)  # The same for a change that only the tracked damping shows, which wanders in noise.
+_DAMPING_CHANGE = math.log(2)  # The smallest change of ln(life) that is detected from the noisy tracked damping.
 _CYCLIC_VISITS = 2  # A gain that came and went this often before is part of a repeating load, such as swept bands.
 _START_TOLERANCE = 3.0  # Seconds by which a sweep may start before the detected start of its level.
-_SAME_PASS = 0.2  # Passes over one frequency range differ in duration by less than this share, plus that tolerance.
+_SAME_PASS = 0.2  # Two sweep passes are equally long if they differ by under this share plus `_START_TOLERANCE`.
 
 
 class Span(NamedTuple):
@@ -53,7 +53,7 @@ def present_span(stress: HotspotStress, timeline: Timeline, level: TimeSegment, 
         return whole  # With no base, a change of the stress cannot be told from the load's own variation.
     times, stress_energy, base_energy, duration = _energies(stress.history.moments, timeline.base, whole)
     if timeline.is_sine and level is timeline.levels[-1]:
-        base_energy = duration  # A sine has no bursts, so even a step too small to begin a new level is a change.
+        base_energy = duration  # A sine is steady, so use the stress alone: small steps of the base then count too.
     if timeline.pass_ends is not None:
         if not len(edges := _whole_passes(timeline.pass_ends, level)):
             return whole._replace(in_first_pass=True)
@@ -108,10 +108,10 @@ def _lasting_change(values: np.ndarray, smallest: float) -> int:
 
 
 def _damping_change(dampings: Accumulator, times: np.ndarray, gains: np.ndarray, smallest: float) -> int:
-    """Return the index of the batch at which the tracked damping last changed, or 0. The batches end at `times` (s).
+    """Return the index of the time interval in which the damping last changed, or 0. The intervals end at `times` (s).
 
-    Under noise, a mode's variance is inversely proportional to its damping. A change counts only if the logarithmic
-    `gains` agree with it better than with no change.
+    In a random test, a mode's variance is inversely proportional to its damping. A change counts only if `gains`, which
+    are ln(stress variance / base variance), agree with it better than with no change.
     """
     counts, sums = dampings.sums.T
     if not (known := counts > 0).any():
@@ -161,7 +161,7 @@ def _like_passes(lengths: np.ndarray) -> int:
 
 
 def _energies(stress: Moments, base: Moments, span: Span) -> np.ndarray:
-    """Return four rows over a `span`: the times, the cumulative energy of the stress and of the base, and the duration.
+    """Return four rows over a time `span`: the times, and running totals of stress², base acceleration² and duration.
 
     Time in which either signal is missing is left out of the energies and the duration.
     """

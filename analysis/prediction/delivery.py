@@ -1,4 +1,4 @@
-"""Compares the measured base acceleration with the specified test (the reference), and joins the checks' verdicts.
+"""Compares the measured base acceleration with the specified test (the reference), and gives one overall verdict.
 
 The damage spectrum is checked here, the rms in `reference_level`, the PSD in `tolerance`, sines in `sine_tolerance`.
 """
@@ -31,7 +31,7 @@ _PER_OCTAVE = 4  # Oscillators per octave of the fatigue damage spectrum. Each m
 _LOWEST = 0.5  # Hz. An oscillator of lower natural frequency would take minutes to settle.
 _FRAME = 3.0  # The shortest block of signal, in seconds, whose cycles are counted at once.
 _LIVES_KEPT = 5.0  # Seconds of signal for which the predicted lives are cached.
-_NEAR_DWELL = math.log(1.06)  # A dwell is judged by the oscillators within 6 % of its frequency.
+_NEAR_DWELL = math.log(1.06)  # A sine dwell is checked on the damage spectrum within 6 % of the dwell's frequency.
 # A dwell on a mode gets oscillators at these ratios to the setup's frequency, since the real resonance may differ.
 _AROUND_MODE = 1.03 ** np.arange(-8, 9)
 _DWELL_STEPS = 32  # The equal parts of a run, in each of which a dwell on a mode is specified at one frequency.
@@ -64,7 +64,7 @@ def _dwelling_at(stage: Stage, at: Mapping[str, float]) -> Stage:
 
 
 def _implied_lives(stage: Stage, model: Model, found: Mapping[str, ModeResult]) -> tuple[dict[str, float], tuple]:
-    """Return the hotspots' lives under the specified test with the modes as `found`, and the unmeasured modes."""
+    """Return the hotspots' lives in the specified test, using the measured modes; and the names of unmeasured modes."""
     modes, per_g, lives = {mode.name: mode for mode in model.modes}, {}, {}
     for name, own in found.items():
         if own.frequency and own.damping and LEAST_DAMPING <= own.damping < MOST_DAMPING:
@@ -103,7 +103,7 @@ class Delivery:
         self._modes = {mode.name: mode.frequency for mode in model.modes if low <= mode.frequency <= high}
         even = np.geomspace(low, high, math.ceil(_PER_OCTAVE * math.log2(high / low)) + 2)
         dwells = [sine.low for sine in stage.sines if not sine.period and low <= sine.low <= high]
-        self._dwells = {sine.mode: sine.low for sine in stage.sines if sine.mode}  # Hz, as the setup gives them.
+        self._dwells = {sine.mode: sine.low for sine in stage.sines if sine.mode}  # Each mode's dwell frequency in Hz.
         around = np.outer([] if stage.has_noise else list(self._dwells.values()), _AROUND_MODE).ravel()
         dwells += [each for each in around if max(LOWEST_FRACTION * rate, _LOWEST) <= each <= HIGHEST_FRACTION * rate]
         self._frequency = frequency = np.union1d(even, [*self._modes.values(), *dwells])
@@ -208,7 +208,7 @@ class Delivery:
     def _covers_frequencies(self) -> bool:
         """Return whether each sweep has covered its whole range, and each dwell was at its frequency or resonance.
 
-        There, the measured fatigue damage spectrum must reach the specified one, less the tolerance.
+        At those frequencies, the measured fatigue damage spectrum must reach the specified one, minus the tolerance.
         """
         reference, stage, frequency = self._reference, self._reference.stage, self._frequency
         shares, found = self._counted[1:] / self._specified, []
@@ -249,7 +249,7 @@ class Delivery:
                 bank.feed(samples / GRAVITY)
             self._accumulate()
         events = self._tolerance.feed(bases) + self._sines.feed(bases)
-        return sorted(events, key=lambda event: event.time + event.duration)  # The same order for any block size.
+        return sorted(events, key=lambda event: event.time + event.duration)  # By end time, whatever the block size.
 
     def _accumulate(self) -> None:
         if (duration := self._banks[0].duration) > self._counted[0]:

@@ -39,7 +39,7 @@ class LevelVerdict:
 
 
 def specified_power(stage: Stage, rate: float) -> Array:
-    """Return a stage's mean square below half the sample `rate`, at even steps through one cycle of its sweeps."""
+    """Return a test stage's mean square acceleration below Nyquist, at equal time steps through one sweep cycle."""
     lines = np.linspace(0, stage.span[1], 4096)
     return np.resize(power_over_time(stage, lines, _STEPS)[:, lines <= rate / 2].sum(axis=1), _STEPS)
 

@@ -23,25 +23,25 @@ from ..streaming.welch import hann_spectra
 from . import tolerance
 from .reference_level import specified_power
 
-_FEWEST_CYCLES = 6  # Cycles of the slowest sine in an FFT frame, which keep it apart from a sensor's offset.
+_FEWEST_CYCLES = 6  # An FFT frame holds at least this many cycles of the lowest sine, to separate it from DC.
 _TRAVEL, _LONGEST_FRAME = 2.25, 4.0  # A frame lasts until the fastest sweep has crossed 2.25 FFT lines, or for 4 s.
-_WINDOW_SHARE = 0.6  # The middle share of a Hann-windowed frame, which holds 96 % of its power.
+_WINDOW_SHARE = 0.6  # This central fraction of a Hann-windowed FFT frame holds 96 % of the frame's power.
 _LEAKAGE = 2  # FFT lines on each side of a sine that the Hann window's main lobe reaches.
 _FREQUENCY_ERROR = 0.02  # The relative error that a sine's frequency may have.
-_AROUND_MODE = 1.5  # A dwell on a mode is searched for within this ratio of the setup's frequency.
-_PRECISION = 0.05  # A track is made long enough to measure the weakest amplitude to this relative standard error.
-_MOST_FRAMES, _LONGEST_TRACK = 16, 8.0  # Frames and seconds. A longer track loses a sweep whose rate is slightly off.
+_AROUND_MODE = 1.5  # A resonance dwell is searched for within this factor of the mode's frequency in the setup.
+_PRECISION = 0.05  # Enough FFT frames are averaged to measure the weakest sine to this relative standard error.
+_MOST_FRAMES, _LONGEST_TRACK = 16, 8.0  # The longest averaging, in FFT frames and seconds. Sweep rates are not exact.
 _LEAST_ERROR = 0.01  # The relative standard error of an amplitude that is measured without random vibration.
-_DRIFT, _THRESHOLD = 0.5, 12.0  # Of the CUSUM tests, in standard errors: 1e-6 false alarms per track at the limit.
-_CERTAIN = 5.5  # Standard errors by which one track alone shows a notch.
-_SWEEPING = 0.5, 3.0  # A sweep has gone on if it has moved at this range of multiples of its specified rate.
-_FEWEST_HIGH = 3  # FFT frames for which a sine must be too high. A single knock shows in two.
-_FEWEST_NOISE_LINES = 20  # FFT lines needed for the random vibration's level, so that most are not at its band's ends.
+_DRIFT, _THRESHOLD = 0.5, 12.0  # CUSUM allowance and alarm threshold, in standard errors; false alarm rate 1e-6.
+_CERTAIN = 5.5  # One reading this many standard errors below the lower tolerance is enough to show a notch.
+_SWEEPING = 0.5, 3.0  # A sweep counts as running if its measured rate / specified rate is in this range.
+_FEWEST_HIGH = 3  # A sine must be too high for this many FFT frames to be a fault. A single knock affects only two.
+_FEWEST_NOISE_LINES = 20  # The fewest FFT lines from which the level of the random vibration is estimated.
 
 
 @dataclass(frozen=True)
 class _Part:
-    """A specified sine. With a `width` in Hz, it stands for a swept band of the same centre frequency and power."""
+    """One sine of the specified test or, if `width` (Hz) is not 0, a swept random band represented by a sine."""
 
     sine: Sine
     width: float = 0.0
@@ -74,39 +74,39 @@ def _parts(stage: Stage) -> list[_Part]:
 
 
 class _Reading(NamedTuple):
-    frequency: float  # Hz at which the sine was found.
+    frequency: float  # The sine's measured frequency in Hz.
     gain: float  # The sine's measured power / its specified power.
-    above: float  # Standard errors by which its amplitude is above the upper tolerance; negative if within.
-    below: float  # Standard errors by which its amplitude is below the lower tolerance; negative if within.
+    above: float  # Standard errors by which the sine's amplitude is above the upper tolerance; negative if it is not.
+    below: float  # Standard errors by which the sine's amplitude is below the lower tolerance; negative if it is not.
 
 
 class _Tracks:
-    """Measures one `part` of the specified test along every track that it could take through some FFT frames.
+    """Measures one specified sine or swept band (`part`) along each path (track) that it could take in a spectrogram.
 
-    `noise` is the specified random PSD at FFT lines `step` Hz apart. Tracks are `frames` long, with 50 % overlap.
+    `noise` is the specified random PSD at FFT lines `step` Hz apart. A track spans `frames` half-overlapping FFTs.
     """
 
     def __init__(self, part: _Part, parts: list[_Part], noise: Array, step: float, frames: int) -> None:
         sine, (low, high), self._step, self._seconds = part.sine, part.span, step, frames / (2 * step)
         centres = np.arange(round(low / step), round(high / step) + 1, dtype=float) * step
-        frequency = np.repeat(centres[:, np.newaxis], frames, axis=1)  # Tracks × frames.
+        frequency = np.repeat(centres[:, np.newaxis], frames, axis=1)  # Axes: candidate sweep paths × FFT frames.
         if sine.period and frames > 1:
             times = sine.time_at(np.clip(frequency, sine.low, sine.high))
             offsets = (np.arange(frames) - (frames - 1) / 2) / (2 * step)
             frequency = sine.frequency(np.concatenate([times + offsets, times - offsets]))
         lines, at = np.unique(np.rint(frequency / step).astype(int), return_inverse=True)
         travel = np.array([sine.speed(line * step) for line in lines]) / step
-        half = 1 + np.ceil((part.width + _WINDOW_SHARE * travel) / (2 * step)).astype(int)  # The filter's half width.
+        half = 1 + np.ceil((part.width + _WINDOW_SHARE * travel) / (2 * step)).astype(int)  # Half width, in FFT lines.
         self._first, self._stop = (np.clip(each, 0, len(noise))[at] for each in (lines - half, lines + half + 1))
 
-        def along(values: Array) -> Array:  # The mean along each track of a value that is given for each of `lines`.
+        def along(values: Array) -> Array:  # Average `values`, one per FFT line, along each candidate sweep path.
             return values[at].mean(axis=1)
 
         hertz, reach = lines * step, (half + _LEAKAGE) * step
         others = sum((each.most_rms(hertz, reach) for each in parts if each is not part), np.zeros(len(lines)))
-        self._is_alone = not (noise.any() or part.width or others.any())  # Then the strongest track is the sine.
+        self._is_alone = not (noise.any() or part.width or others.any())  # No other vibration is near this sine.
         self.can_show_notches = bool(sine.period) and not others.any()  # Two sines that cross may cancel.
-        # The mean square that each track should have, and the least and most, given the uncertain frequency.
+        # The specified mean square along each sweep path, and its bounds given the error in the sine's frequency.
         self._nominal = along(sine.amplitude(np.clip(hertz, low, high)) ** 2 / 2)
         self._least = along(part.powers(hertz, half * step - part.width / 2).min(axis=0))
         self._most = along((part.most_rms(hertz, reach) + others) ** 2)
@@ -117,17 +117,20 @@ class _Tracks:
         self._own_variance = self._least * (own + _LEAST_ERROR**2)
 
     def _band_powers(self, spectra: Array) -> Array:
-        """Return the mean square along each track (columns), from PSDs as blocks × frames × FFT lines."""
+        """Return the mean square along each possible sweep path (columns), from PSDs as blocks × frames × lines."""
         sums = np.cumsum(np.pad(spectra[..., : self._stop.max()], ((0, 0), (0, 0), (1, 0))), axis=2, dtype=float)
         frames = np.arange(spectra.shape[1])
         return self._step * (sums[:, frames, self._stop] - sums[:, frames, self._first]).mean(axis=2)
 
     def read(self, spectra: Array, noise_levels: Array, allowed: float) -> list[_Reading]:
-        """Return a reading per block. `noise_levels` (measured / specified PSD) and `allowed` are ratios of powers."""
+        """Return the sine's frequency, power and distance from its tolerance limits, for each block of `spectra`.
+
+        `noise_levels` is each block's measured / specified random PSD. `allowed` is the tolerance as a power ratio.
+        """
         power, level, blocks = self._band_powers(spectra), noise_levels[:, np.newaxis], np.arange(len(spectra))
         rms, noise = np.sqrt(power), level * self._noise
         error = np.sqrt(level * self._variance + self._own_variance)
-        # The highest of n tracks through noise alone is about √(2 ln n) standard errors above their mean.
+        # With random vibration only, the highest of n rms values is about √(2 ln n) standard errors above their mean.
         by_chance = np.sqrt(noise) + error * math.sqrt(2 * math.log(len(self._noise)))
         upper = math.sqrt(allowed) * np.maximum(np.sqrt(np.maximum(level, 1) * self._most + noise), by_chance)
         above = (rms - upper) / (math.sqrt(allowed) * error)
@@ -141,30 +144,30 @@ class _Tracks:
 
 
 class _PartCheck:
-    """Decides when one `part` is out of tolerance, from readings of `frames` FFT frames that are `hop` s apart."""
+    """Decides when a sine or swept band is out of tolerance. Each reading averages `frames` FFTs, `hop` s apart."""
 
     def __init__(self, part: _Part, reference: Reference, hop: float, frames: int) -> None:
         self._part, self._tolerance_db, self._seconds = part, reference.tolerance_db, (frames + 1) * hop
-        # Limiting the evidence of one reading sets the shortest time in which a fault is confirmed.
+        # Each reading's addition to the CUSUM total is capped, so that a fault must last a minimum time to be reported.
         self._most_evidence = {"above": frames / _FEWEST_HIGH, "below": frames * hop / tolerance.longest_low(reference)}
         self._faults = {side: tolerance.LastingFault() for side in self._most_evidence}
-        self.at_level = deque[tuple[float, float]](maxlen=2)  #: The last times and frequencies at the specified level.
-        self._has_dipped = False  # Whether a reading since then was certainly too low.
+        self.at_level = deque[tuple[float, float]](maxlen=2)  #: (Time, Hz) of the last two readings at full level.
+        self._has_dipped = False  # Whether the sine has been clearly too low since it was last at its specified level.
 
     def lasting_fault(self, time: float, side: str, excess: float, frequency: float | None = None) -> Iterator[Event]:
-        """Yield an event once the amplitude has long been "above" or "below" tolerance, by `excess` standard errors."""
+        """Yield an event if a sine stays out of tolerance. `excess` is how far out it is now, in standard errors."""
         fault, most = self._faults[side], self._most_evidence[side]
         if fault.is_confirmed(time, min(max((excess - _DRIFT) / _THRESHOLD, -most), most)):
             yield self._event(fault.since, time, side, frequency)
 
     def notches(self, time: float, reading: _Reading) -> Iterator[Event]:
-        """Yield an event if a sweep has gone on through a range of frequencies with too low an amplitude.
+        """Yield an event if a sweep has passed through a notch: a frequency range in which its amplitude was too low.
 
-        A run-up, a pause at one frequency, a restart, and a fade at an end of the sweep are no such notch.
+        A run-up, a pause at one frequency, a restart, and a fade at an end of the sweep do not count as notches.
         """
         if reading.below > _CERTAIN:
             self._has_dipped = True
-        elif reading.gain > 10 ** (-self._tolerance_db / 20):  # Within half of the tolerance.
+        elif reading.gain > 10 ** (-self._tolerance_db / 20):  # Low by less than half the dB tolerance, if at all.
             if self._has_dipped and len(self.at_level) == 2:
                 (_, earlier), (since, before) = self.at_level
                 middle = (before + reading.frequency) / 2
@@ -202,7 +205,7 @@ class SineTolerance:
         self._noise = noise = tolerance.windowed_limits(steady, frequency, step)[0]
         in_bands = np.any([(band.low <= frequency) & (frequency <= band.high) for band in stage.bands], axis=0)
         self._noise_lines = np.flatnonzero((noise > noise.max() / tolerance.DYNAMIC_RANGE) & ~in_bands)
-        self._totals = specified_power(stage, rate) / step  # The specified sums of a PSD's lines, through a sweep.
+        self._totals = specified_power(stage, rate) / step  # The specified sum of all PSD lines, at each sweep step.
         weakest = min(part.powers(np.geomspace(*part.span), 0.0).min() for part in parts)
         needed = math.inf if any(part.width for part in parts) else noise.max() * step / (_PRECISION**2 * weakest)
         self._frames = frames = max(math.ceil(min(needed, _MOST_FRAMES, _LONGEST_TRACK * 2 * step)), 1)
@@ -221,7 +224,7 @@ class SineTolerance:
             return []
         frames = sliding_window_view(blocks, 2 * self._hop, axis=2)[:, :, :: self._hop]
         spectra = np.mean(np.abs(hann_spectra(frames, self._rate)) ** 2, axis=0)
-        spectra[..., :_LEAKAGE] = 0  # A sensor's offset.
+        spectra[..., :_LEAKAGE] = 0  # Remove the sensor's DC offset.
         times = self._start + (self._framer.position + np.arange(-len(spectra), 0) * self._framer.hop) / self._rate
         allowed, events = 10 ** (self._reference.tolerance_db / 10), []
         levels, at_level = self._levels(spectra.mean(axis=1), allowed)
@@ -235,12 +238,12 @@ class SineTolerance:
         return events
 
     def _levels(self, densities: Array, allowed: float) -> tuple[Array, np.ndarray]:
-        """Return, for each PSD, the random vibration's measured / specified level, and whether the test is at level.
+        """Return, for each PSD, the measured / specified random power, and whether the test has reached its full level.
 
-        A sine may be low while the test is not at level: a controller switches the parts of a test on and off in turn.
+        Below full level, a weak sine is not a fault: a controller starts and stops the parts of a test one by one.
         """
         totals, run_up = densities.sum(axis=1), tolerance.run_up_share(self._reference)
-        if len(self._noise_lines) < _FEWEST_NOISE_LINES:  # The rms must be within half of the tolerance of its highest.
+        if len(self._noise_lines) < _FEWEST_NOISE_LINES:  # Too little random vibration to measure: use the total rms.
             return np.ones(len(totals)), totals > max(allowed**-0.5, run_up) * self._totals.max()
         ratios = densities[:, self._noise_lines] / self._noise[self._noise_lines]
         levels = np.median(ratios, axis=1) / tolerance.chi_square_quantile(2 * self._frames, 0)

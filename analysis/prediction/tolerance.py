@@ -29,10 +29,10 @@ _FINE = 8  # Subdivisions of a PSD line, on which the smoothing by the Hann wind
 _SINE_WIDTH = 3  # PSD lines on each side of a sine that have no upper limit, since the sine's leakage dominates.
 _STEADY, _FEWEST_STEADY = 1.1, 10  # The level is taken from PSD lines that vary under 10 % in a sweep, if ten do.
 _NOTCHED = 0.01  # PSD lines under this fraction of the typical level are in a notch, and are left out of the level.
-_RUN_UP_DB = 1.0  # Vibration this far below the tolerance of the rms is a run-up or run-down, and not test time.
+_RUN_UP_DB = 1.0  # An rms this many dB below its lower tolerance means that the shaker is starting or stopping.
 _COARSEST, _FEWEST_LINES = 5.0, 400  # PSD lines are at most 5 Hz apart, or 1/400 of the highest frequency if more.
-# A controller switches the parts of a test on in turn. So one part may be low for this share of the specified
-# duration, kept between these seconds.
+# A controller starts a test's sines and random vibration one after another. So one of them may be too low for this
+# share of the test's duration. That time is limited to this range of seconds.
 _LOW_SHARE, _LOW_SECONDS = 0.02, (10.0, 60.0)
 
 
@@ -68,7 +68,7 @@ class LastingFault:
     since: float = 0.0  #: The time in seconds at which the fault probably began.
 
     def is_confirmed(self, time: float, evidence: float) -> bool:
-        """Add the `evidence` for a fault at `time`, negative if against. Return True and restart at a total of 1."""
+        """Add `evidence` of a fault (negative if against) to the total. If that reaches 1, reset and return True."""
         self.since = self.since if self.total else time
         total = max(self.total + evidence, 0.0)
         self.total = total if total < 1 else 0.0
@@ -86,7 +86,7 @@ def run_up_share(reference: Reference) -> float:
 
 
 def longest_low(reference: Reference) -> float:
-    """Return the seconds for which a sine or the random vibration may be too low, while the rest is at its level."""
+    """Return the seconds for which one part of a test (a sine or the random PSD) may be too weak without a fault."""
     return float(np.clip(_LOW_SHARE * (reference.duration or 0.0), *_LOW_SECONDS))
 
 
@@ -136,7 +136,7 @@ class Tolerance:
     def __init__(self, reference: Reference, rate: float) -> None:
         self._reference, self._rate = reference, rate
         low, high = reference.stage.span[0], min(reference.stage.span[1], HIGHEST_FRACTION * rate)
-        noise_low, noise_high = replace(reference.stage, sines=()).span  # A sine may lie beyond these ends.
+        noise_low, noise_high = replace(reference.stage, sines=()).span  # Frequency range of the random part only.
         width = min(high, noise_high) - noise_low
         spacing = max(min(low / 4, width / 40, max(_COARSEST, high / _FEWEST_LINES)), 0.25)
         self._size = 2 ** int(np.clip(math.ceil(math.log2(rate / spacing)), 6, 18))
@@ -155,7 +155,7 @@ class Tolerance:
         self.applies = bool(self._levelling.any())  #: False if the specified test has no random part to check.
         power = np.nansum(self._least)
         self._quiet = max(min(ACTIVE**2 / step, power / 16), power / 1000)
-        # A sweep over nearly all lines hides the noise's level, so the lower limit then follows the total power.
+        # A sweep over nearly all PSD lines hides the random level, so the lower tolerance is scaled by the total power.
         sweeps = [min(peak for _, peak in sine.peaks) ** 2 / 2 for sine in reference.stage.sines if sine.period]
         sweeps += [band.density * band.width for band in reference.stage.bands if band.period]
         self._swept = bool(sweeps) and not self._has_steady_lines
@@ -181,7 +181,7 @@ class Tolerance:
         spectra = hann_spectra(frames, self._rate)
         densities = np.mean(np.abs(spectra[:, :, self._lines]).astype(float) ** 2, axis=0)
         times = self._start + (self._framer.position + np.arange(-len(densities), 0) * self._framer.hop) / self._rate
-        moving = spectra[:, :, 2:]  # The first two lines hold a sensor's offset.
+        moving = spectra[:, :, 2:]  # Skip the first two FFT lines, which hold the sensor's DC offset.
         events = self._lack_of_noise(times, densities, np.vecdot(moving, moving).real.mean(axis=0) / self._overall)
         for begins, density in zip(times.tolist(), densities, strict=True):
             if (power := density.sum()) < self._quiet:
@@ -220,7 +220,7 @@ class Tolerance:
         return at_most_db >= -self._reference.tolerance_db and not too_high
 
     def _lack_of_noise(self, times: Array, densities: Array, overall: Array) -> list[Event]:
-        """Report a lasting lack of random vibration, while a sine or vibration outside the band keeps the rms up.
+        """Return events if the random PSD stays too low while a sine or out-of-band vibration keeps the rms normal.
 
         For each FFT frame at `times`, `overall` is the measured mean square / the specified mean square.
         """
@@ -230,7 +230,7 @@ class Tolerance:
         at_level, step = overall > 10 ** (-reference.level_tolerance_db / 10), hop / longest_low(reference)
         for time, low in zip(times[at_level].tolist(), is_low[at_level].tolist(), strict=True):
             if self._lack.is_confirmed(time, step if low else -step):
-                problem = f"rms is not low, but most of its PSD is more than {reference.tolerance_db:g} dB too low"
+                problem = f"rms is high enough, but most of its PSD is more than {reference.tolerance_db:g} dB too low"
                 events.append(fault_event(self._lack.since, time + 2 * hop, problem))
                 self.always_met = False
         return events
@@ -270,7 +270,7 @@ class Tolerance:
             self.always_met = self.always_met is not False
             return []
         self._last_fault = self._until
-        # A controller is still equalising during its run-up. A wide notch lowers the power too, but not the level.
+        # A deviation during the shaker's run-up does not fail the test. Power lost in a wide notch is not a run-up.
         unnotched = np.nansum(found.nominal) / found.measured.sum() * self._has_steady_lines
         if _mean_power(sums) * max(unnotched, 1) >= self._run_up:
             self.always_met = False
@@ -278,6 +278,6 @@ class Tolerance:
         worst, tolerance_db = int(np.argmax(np.where(found.outside, np.abs(off), 0.0))), self._reference.tolerance_db
         problem = (
             f"PSD is about {abs(off[worst]):.0f} dB {'above' if off[worst] > 0 else 'below'} the specification at "
-            f"{found.frequency[worst]:.4g} Hz, at the present level; the tolerance is ±{tolerance_db:g} dB"
+            f"{found.frequency[worst]:.4g} Hz, allowing for the overall level; the tolerance is ±{tolerance_db:g} dB"
         )
         return [fault_event(since, self._until, problem)]

@@ -32,7 +32,7 @@ SWEEP_SECONDS = 10.0  #: The time over which a change of drive frequency is meas
 # In `SWEEP_SECONDS`, a fixed sine's frequency changes by less than the first fraction, and a resonance dwell's by less
 # than the second. Between the two, only the specimen's response can tell a slow sweep from a dwell.
 _FIXED_CHANGE, _DWELL_CHANGE = 0.002, 0.04
-_TURNING_CHANGE = _DWELL_CHANGE / 3  # A sweep ends only below this change, which halves while the sweep reverses.
+_TURNING_CHANGE = _DWELL_CHANGE / 3  # A sweep has ended if its relative frequency change falls below this.
 _MOST_BACKDATED = 3 * SWEEP_SECONDS  # Seconds by which the end of a sweep may be backdated, once it is detected.
 _TURN_HYSTERESIS = 0.005  # The fraction by which a sweep's frequency must come back to count as a reversal.
 _SHORTEST_PASS = 2.5  # Seconds. A shorter pass is only a one-way sweep's jump back to its start.
@@ -97,7 +97,7 @@ def _apex(extreme: Frame, sines: list[Frame]) -> float:
         return extreme.time
     before, _, after = sines[sines.index(extreme) - 1 :][:3]
     rise, fall = (abs(math.log(extreme.frequency / each.frequency)) for each in (before, after))
-    spacing = min(extreme.time - before.time, after.time - extreme.time)  # The longer one may hold a pause.
+    spacing = min(extreme.time - before.time, after.time - extreme.time)  # The longer gap may include a pause.
     return extreme.time + spacing / 2 * (rise - fall) / (max(rise, fall) or 1.0)
 
 

@@ -11,17 +11,17 @@ import numpy as np
 
 from .levels.steps import SMALLEST_STEP
 
-_CONTROL_ERROR = math.log(2) / 3  # In ln frequency. A controller's error at a resonance spans under a third octave.
-_FEWEST_FRAMES, _MOST_FRAMES = 8, 8000  # The frames of one pass, about one a second, from which a profile is taken.
-_NEW_RANGE = 0.15  # A pass with over this share of its frames outside the profile's frequencies gives a new profile.
-_GAIN_FRAMES = 5  # The frames whose median gives the gain. A step in the profile spoils up to two.
+_CONTROL_ERROR = math.log(2) / 3  # A third octave in ln frequency. A narrower amplitude deviation is control error.
+_FEWEST_FRAMES, _MOST_FRAMES = 8, 8000  # The fewest and most FFT frames (one a second) in an amplitude profile.
+_NEW_RANGE = 0.15  # A sweep pass replaces the stored profile if over this share of it is outside the profile's range.
+_GAIN_FRAMES = 5  # The amplitude relative to an earlier sweep pass is the median over this many FFT frames.
 
 _Span = tuple[float, float]
 _Row = tuple[float, float, float]  # A frame's time (s), ln frequency and ln power.
 
 
 def _excess(row: _Row, profile: np.ndarray) -> float:
-    """Return a frame's ln power minus that of a pass (`profile`) at the same frequency; NaN outside its range."""
+    """Return a frame's ln power minus the sweep `profile`'s at the same frequency; NaN if the profile has no value."""
     return row[2] - float(np.interp(row[1], profile[1], profile[2], math.nan, math.nan))
 
 
@@ -35,12 +35,12 @@ class SweepProfile:
     def __init__(self, most_kept: int) -> None:
         self.changes, self.repeats = deque[_Span]([], most_kept), deque[_Span]([], most_kept)
         self._pass, self._latest = deque[_Row]([], _MOST_FRAMES), deque[_Row]([], _GAIN_FRAMES)
-        self._profile = self._last_whole = None  # Passes, as three rows like `_Row`, in order of frequency.
-        self._since, self._matched = 0.0, (0.0, 0.0, 0.0)  # When the profile's pass began; the last frame like it.
-        self._departures, self._is_above = deque[_Row]([], _MOST_FRAMES), False  # The latest frames off the profile.
+        self._profile = self._last_whole = None  # Sweep passes: rows of time, ln frequency and ln power.
+        self._since, self._matched = 0.0, (0.0, 0.0, 0.0)  # The profile's start (s); the last frame that matched it.
+        self._departures, self._is_above = deque[_Row]([], _MOST_FRAMES), False  # Frames that differ from the profile.
 
     def gain(self) -> tuple[float, float] | None:
-        """Return the start (s) of the last pass at one level, and the ratio of the present amplitude to that pass's."""
+        """Return the start (s) of the last sweep pass with no level change, and the present amplitude / that pass's."""
         if (whole := self._last_whole) is None:
             return None
         known = [each for row in self._latest if not math.isnan(each := _excess(row, whole))]
@@ -62,14 +62,14 @@ class SweepProfile:
         self._departures.append(row)
         self._is_above, (start, first, _) = excess > 0, self._departures[0]
         if abs(row[1] - first) > min(_CONTROL_ERROR, np.ptp(self._profile[1]) / 2):
-            # If the amplitude is still constant, the level changed earlier, during the profile's own pass.
+            # If the amplitude did not step here, the test level changed earlier, while the profile was being recorded.
             if np.ptp([each[2] for each in (self._matched, *self._departures)]) > SMALLEST_STEP / 2:
                 self.changes.append((self._matched[0], start))
             self._pass, self._profile = self._departures.copy(), None
             self._departures.clear()
 
     def end_pass(self) -> None:
-        """Take the pass that has just ended as the profile, or else record that it repeated the profile."""
+        """Store the finished sweep pass as the reference amplitude profile, or note that it matched the stored one."""
         rows, known = np.array(sorted(self._pass, key=lambda row: row[1])).T.copy(), self._profile
         self._pass.clear()
         if not len(rows) or rows.shape[1] < _FEWEST_FRAMES:
@@ -78,7 +78,7 @@ class SweepProfile:
         if changed_at < start:
             self._last_whole = rows
         if known is None or np.mean((rows[1] < known[1, 0]) | (rows[1] > known[1, -1])) > _NEW_RANGE:
-            is_continued = known is not None and known[0].min() == changed_at  # The change came in mid-pass.
+            is_continued = known is not None and known[0].min() == changed_at  # The level changed in mid-sweep.
             self._since, self._profile = self._since if is_continued else start, rows
             self._departures.clear()
         elif not self.repeats or self.repeats[-1][0] != self._since:

@@ -36,8 +36,8 @@ _MOST_SKIPPED = 3  # The most frames stored between two classified frames. More 
 _CLOSE_SEARCH = 64  # Frames after a new tone or a rise in level, in which sweeps are searched for often.
 _IDLE_INTERVAL = 256  # Frames between searches for a sweep while the spectrum shows no change.
 _SWEEP_TIMEOUT = 64  # Frames with no ridge, beyond one track's length, after which a sweep has ended.
-_EARLIEST_RIDGE = 1 / 3  # The share of a ridge that may lie before the change of spectrum that began its sweep.
-_MOST_SPEED_UP = 2.0  # A ridge that is further ahead than this multiple of the known speed allows is another tone.
+_EARLIEST_RIDGE = 1 / 3  # Up to this share of a sweep's track in the spectrogram may precede its detected start.
+_MOST_SPEED_UP = 2.0  # A spectrogram track that implies over this multiple of the known sweep rate is another tone.
 _JITTER = 6.0  # Cells by which a ridge's position may vary between two searches.
 
 

@@ -95,7 +95,7 @@ class Layout:
         self.probes: list[Probe] = []
         self.bands: list[tuple[Mode, Band]] = []  #: Each band in which a mode's stress is counted.
         self.warnings: list[Event] = []
-        self._sources: dict[int, HotspotSource] = {}  # By `id(hotspot)`: a hotspot's critical planes share its name.
+        self._sources: dict[int, HotspotSource] = {}  # Keyed by `id(hotspot)`, since hotspot names are not unique here.
         self._recipes: dict[Hashable, Recipe] = {}
         modal = [hotspot for hotspot in model.hotspots if hotspot.stress]
         if stressing := [model.mode(name) for hotspot in modal for name in hotspot.stress]:
@@ -302,7 +302,7 @@ class Layout:
 
 
 def _given_per_g(hotspots: list[Hotspot]) -> set[str]:
-    """Return the names of the modes whose stress was given per g at every one of the `hotspots` that they stress."""
+    """Return the names of the modes for which every hotspot concerned gives its stress per g of acceleration."""
     per_metre = {name for hotspot in hotspots if not hotspot.given_per_g for name in hotspot.stress}
     return {name for hotspot in hotspots for name in hotspot.stress} - per_metre
 

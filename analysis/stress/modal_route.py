@@ -59,7 +59,7 @@ class ModalRoute(FilteredRoute):
         per_g: Collection[str] = (),
     ) -> None:
         self._setup = {mode.name: mode for mode in modes}
-        self._scaled_to = {name: self._setup[name].frequency for name in per_g}  # Hz
+        self._scaled_to = {name: self._setup[name].frequency for name in per_g}  # Hz used to convert each stress per g.
         self.modes, self.delay = dict(self._setup), 0.0  #: The modes and delay (s) for which the filters are designed.
         self.outputs, self._bands, self._mixes, self._base_factor = outputs, bands, mixes, base_factor
         slowest, fastest = frequency_span([self._setup[name] for name in bands], rate)

@@ -19,7 +19,7 @@ class MeasuredModel:
 
     Until the modes have been measured, samples are delayed by `look_ahead` seconds, so that even the first vibration is
     counted with measured values. Stress from the base is always delayed, so that each shock or sweep is counted with
-    the values that it measured itself. `window` is the number of samples that the signal checks test at a time.
+    the modal values measured during it. `window` is the number of samples that the signal checks test at a time.
     """
 
     def __init__(self, model: Model, layout: Layout, rate: float, look_ahead: float, window: int) -> None:

@@ -15,8 +15,8 @@ from .temperatures import Temperatures
 PERSISTENCE, PERSISTENT_FRAMES = 2.5, 3  #: The seconds, and the frames, for which a frequency change must last.
 SIGNIFICANCE = 4.0  #: Standard errors that a frequency change must exceed.
 CONFIRMING_SHARE = 0.25  #: The share of the drop limit that a single frame must show to count towards an alarm.
-CONFIRMING_ERRORS = 2.0  #: Such a frame may fall short of the limit by this many standard errors, as noise allows.
-QUIET_SHARE = 0.5  #: Frames may be skipped under this share of the drop limit, since no alarm is near.
+CONFIRMING_ERRORS = 2.0  #: A frame confirms a frequency drop only if it reaches the limit minus this many σ.
+QUIET_SHARE = 0.5  #: FFT frames may be skipped while the frequency drop is under this share of its alarm limit.
 RECOVERY_SHARE = 0.5  #: The frequency has recovered if its drop is under this share of the drop limit.
 RECOVERY_LEVEL = 3.0  #: No recovery counts this many dB below the level at the alarm, since a crack may close there.
 RISE_FRAMES = 4  #: A rise in frequency is sudden if it comes within this many frames.

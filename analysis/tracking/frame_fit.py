@@ -13,7 +13,7 @@ import numpy as np
 from ..streaming.compiled import brief_kernel
 
 _LEAST_PEAK = 0.2  # A resonance peak must be at least this many times the smooth background, or it is only curvature.
-_OVER_NOISE = 2.0  # The power that a resonance explains must be this many times the residual, or it is only noise.
+_OVER_NOISE = 2.0  # A fitted resonance is taken as noise unless it explains this many times the residual power.
 
 
 @brief_kernel

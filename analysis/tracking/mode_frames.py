@@ -21,7 +21,7 @@ _NYQUIST = 0.48  # The highest usable frequency, as a share of the sample rate.
 _SAMPLES_PER_CYCLE = 4.2  # Samples per cycle of the mode, after decimation.
 _TAPS, _BETA = 6, 11.0  # A Kaiser window over six decimated samples lets under 1e-4 alias into the spectra.
 _BATCH = 24  # Frames that are computed together for speed.
-_END, _END_ENERGY = 0.15, 0.9  # Vibration is at a frame's edge if this fraction of the frame has this share of it.
+_END, _END_ENERGY = 0.15, 0.9  # Vibration is at a frame's edge if its first or last 15 % holds 90 % of the energy.
 
 
 class ModeFrame(NamedTuple):

@@ -43,14 +43,14 @@ class PassFinder:
         self._frames: deque[FrameEstimate] = deque(maxlen=4096)
         self._peak: FrameEstimate | None = None
         self._heights: dict[int, float] = {}  # The highest response in each bin of drive frequency, in this sweep.
-        self._earlier: dict[int, float] = {}  # The same for the last sweep through each bin, before this one.
+        self._earlier: dict[int, float] = {}  # The highest response in each bin when it was previously swept.
 
     def add(self, seen: FrameEstimate | None) -> Pass | None:
         """Add an FFT frame of a sine sweep. Once the sweep has passed the resonance, return the measured mode."""
         frames, peak = self._frames, self._peak
         if not (seen and seen.drive):
             return self._close(None)
-        if (step := round(math.log(seen.drive) / DRIVE_STEP)) in list(self._heights)[:-1]:  # The sweep has come back.
+        if (step := round(math.log(seen.drive) / DRIVE_STEP)) in list(self._heights)[:-1]:  # A new sweep has begun.
             self._earlier, self._heights = self._earlier | self._heights, {}
         self._heights[step] = max(self._heights.get(step, -math.inf), _height(seen))
         if not seen.reading:
@@ -63,7 +63,7 @@ class PassFinder:
         return self._close(seen) if _height(seen) < _height(peak) - _AFTER else None
 
     def growth(self, drive: float) -> float:
-        """Return the dB by which the response near `drive` Hz exceeds the last sweep's. NaN in a first sweep there."""
+        """Return the response's rise in dB near `drive` Hz since the previous sweep; NaN if there was no such sweep."""
         steps = [round(math.log(drive) / DRIVE_STEP) + offset for offset in (-1, 0, 1)]
         now, then = ([each[step] for step in steps if step in each] for each in (self._heights, self._earlier))
         return max(now, default=-math.inf) - max(then, default=math.nan)

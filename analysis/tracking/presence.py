@@ -37,8 +37,8 @@ class Presence:
     def __init__(self, name: str, frequency: float, hop: float, events: list[Event]) -> None:
         self._name, self.frequency, self._hop, self._events = name, frequency, hop, events
         self.usual_rms, self.is_found, self.is_first_search, self.now = 0.0, False, False, -math.inf
-        self._setup_frequency = self._nearby = frequency  # `_nearby` is the last fit with the drive at the mode.
-        # Until the mode is measured: the frequency from the frame nearest to resonance, and that frame's `pull`.
+        self._setup_frequency = self._nearby = frequency  # `_nearby` is the last frequency fitted near resonance.
+        # A provisional natural frequency, from the FFT frame driven closest to resonance; and how close that frame was.
         self._provisional, self._least_pull = frequency, math.inf
         self.lost_at: float | None = None
         self.absences: deque[tuple[float, float]] = deque(maxlen=64)
@@ -78,7 +78,7 @@ class Presence:
             self._note_shown(seen, reading, is_clear=off < allowed / 2)
             self._nearby = reading.frequency if is_at_mode else self._nearby
             return True
-        # Far from the mode, or in a first search, a sine may meet another resonance that the setup does not list.
+        # A sine far from the mode, or in its first sweep, may excite another resonance that the setup does not list.
         is_telling = self.was_clear_at(drive) or (is_at_mode and not self.is_first_search)
         if is_telling and seen.excited and seen.base > self._usual - (_RANGE if seen.base > LOUD else _FAINT_RANGE):
             weight = 1 / max(2, math.floor(PERSISTENCE / hop) + 1)  # A loss takes two frames, and must persist.
@@ -130,7 +130,7 @@ class Presence:
             self._weigh(max(seen.time, self._clock), _SHOWN, self.now)
 
     def could_be_at(self, frequency: float) -> bool:
-        """Whether a peak at `frequency` Hz agrees with the mode's last fits, or is a better match for the setup."""
+        """Whether a peak at `frequency` Hz may be this mode: it is near the last fits, or nearer the setup's value."""
         setup = self._setup_frequency
         is_better = not (self.is_found or (self.usual_rms and apart(frequency, setup) >= apart(self.frequency, setup)))
         return is_better or apart(frequency, self._nearby) < AT_THE_MODE + apart(self.frequency, self._nearby)
@@ -140,7 +140,7 @@ class Presence:
         return round(math.log(frequency) / DRIVE_STEP) in self._drives
 
     def forget_far_from(self, frequency: float) -> None:
-        """Discard the detections at drives far from the mode's `frequency` in Hz, which may be of another resonance."""
+        """Forget detections made with the sine far from the mode's `frequency` (Hz): they may be of another mode."""
         self._drives = {step for step in self._drives if abs(step * DRIVE_STEP - math.log(frequency)) < JUMP}
 
     def _weigh(self, time: float, evidence: float, now: float) -> None:

@@ -17,11 +17,11 @@ from .gain import TYPED
 from .mode_frames import ModeFrame
 from .readings import LEAST_GAIN
 
-_FADING = 0.7  # The factor on older frames' weights. About three frames count, so the fit follows a changing specimen.
+_FADING = 0.7  # Each new FFT frame multiplies the weights of older ones by this, so the fit remembers about three.
 _FREQUENCY_ERROR, _DAMPING_ERROR = 0.03, 0.5  # The likely relative errors of a mode that has not been measured.
-_SENSOR_ERROR = 0.04  # The share by which two sensors may differ that are each calibrated to 2 %.
-_LEAST_MISFIT = 1e-5  # The least misfit assumed, as a share of the response's power: 0.3 % of its amplitude.
-_MOST_MISFIT = 0.1  # With a larger misfit, one linear mode does not explain the response, and the fit is not used.
+_SENSOR_ERROR = 0.04  # The relative difference expected between two sensors, each calibrated to 2 %.
+_LEAST_MISFIT = 1e-5  # The smallest fit residual assumed, as a share of the response's power (0.3 % in amplitude).
+_MOST_MISFIT = 0.1  # A fit is rejected if its residual is above this share of the response's power.
 
 
 class ResponseFit:
@@ -42,7 +42,7 @@ class ResponseFit:
         """Add one frame. Its spectral lines are weighted by the resonance at the tracked `frequency` and `damping`."""
         r, place, modal = self._ratio, frequency / self._nominal, frame.modal
         drive, leak = -(r**2) * frame.base, (r**2 - place**2 - 2j * damping * place * r) * frame.base
-        # The terms that k, c, Re Γ, Im Γ, Re e, Im e and 1 multiply.
+        # The equation of motion's terms: for stiffness k, damping c, gain Γ (Re, Im), mismatch e (Re, Im), and 1.
         terms = hann(np.array([modal, 1j * r * modal, drive, 1j * drive, leak, 1j * leak, -(r**2) * modal]))
         weights = 1 / ((r[1:-1] - place) ** 2 + max(damping, 2 * (r[1] - r[0])) ** 2)
         self._gram = _FADING * self._gram + np.real((terms.conj() * weights) @ terms.T)
@@ -59,7 +59,7 @@ class ResponseFit:
         spread = max(gain_error, TYPED) * gain
         errors = [2 * _FREQUENCY_ERROR, _DAMPING_ERROR * tracked[1], spread, spread, _SENSOR_ERROR, _SENSOR_ERROR]
         prior, fitted, misfit, scale = np.diag(np.array(errors) ** -2), tracked.copy(), 0.0, 1.0
-        for _ in range(2):  # The first fit measures the misfit. The larger that is, the less the second fit may change.
+        for _ in range(2):  # Fit twice: a large residual in the first fit regularises the second more strongly.
             normal = gram[:-1, :-1] + (misfit + _LEAST_MISFIT) * prior
             fitted[:-1] = tracked[:-1] - np.linalg.solve(normal, gram[:-1] @ tracked)
             if not (scale := math.hypot(*fitted[2:4]) / abs(gain)) > LEAST_GAIN:

@@ -88,7 +88,7 @@ class Tracking:
         self._route.end()
 
     def add_stop(self, seconds: float) -> None:
-        """Allow for `seconds` between two recordings of a test, in which the specimen's temperature has changed."""
+        """Count the `seconds` between two recordings of a test as a rest, in which the specimen may have cooled."""
         for tracker in self.trackers.values():
             tracker.shaken_at -= seconds
 

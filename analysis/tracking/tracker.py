@@ -35,7 +35,7 @@ _MOST_PULL = 0.33  # A sine gives a natural frequency only if the mode is within
 _WANDER_FRAMES = 32  # Frames over which the scatter of a nonlinear mode's frequency is measured.
 _SMEARED_GAIN = 0.15  # The relative error of a linear fit's gain, if the resonance peak wanders by its own width.
 _PASS_FRAMES = 4  # The weight, in frames, of one sweep pass as a measurement of the gain.
-_NEW_PEAK = 4.0  # dB over the last sweep that make a peak new. The timing of frames changes a sharp peak by 3 dB.
+_NEW_PEAK = 4.0  # A peak is new if it is this many dB higher than in the last sweep. Frame timing can cause 3 dB.
 _BAND_GAIN = 0.99  # A mode is at its band's edge if the filter's gain is below this: 1 % of stress is 6 % of life.
 _SAME_FREQUENCY, _SAME_DRIVE = 1e-3, 5e-5  # The relative changes under which a mode, and a drive, are unchanged.
 _SAME_LEVEL = 0.2  # The change in dB under which a sine's level counts as unchanged.
@@ -63,7 +63,7 @@ class ModeTracker:
         self.hop = self._frames.hop  #: Seconds between frames.
         short = [ModeFrames(model, probe, columns, rate, _SHORT_LINES)] if 2 * self.hop > _LONG_FRAME else []
         self._estimators = [FrameEstimator(model, self.mode, each, self._gain) for each in (self._frames, *short)]
-        is_alone = not (self._frames.close or probe.near_node)  # Whether the response near the mode is its own.
+        is_alone = not (self._frames.close or probe.near_node)  # Whether this mode dominates the nearby response.
         is_fitted = self._drives_base_route and is_alone
         self._response = ResponseFit(self._frames.ratio, self.mode.frequency) if is_fitted else None
         self._patience = max(_UNTRACKED_AFTER, 2.5 * self.hop)  # Seconds with no fit that are tolerated: two frames.
@@ -235,11 +235,11 @@ class ModeTracker:
         if seen and reading and not (is_shown and abs(reading.pull) < min(_MOST_BIAS / uncertainty, _MOST_PULL)):
             seen, reading = seen._replace(reading=None), None
         swept, self._last = self._passes.add(seen), seen
-        if swept and not presence.could_be_at(place := swept.frequency):  # Only a new peak can be this mode.
+        if swept and not presence.could_be_at(place := swept.frequency):  # The peak may be another mode's.
             is_in_reach = apart(place, presence.frequency) < JUMP or presence.was_clear_at(place)
             swept = swept if is_in_reach and self._passes.growth(place) > _NEW_PEAK else None
         if seen and drive and not (is_still or (self.drops.dwell and self.drops.dwell.steady)):
-            reading = reading if presence.could_be_at(drive) else None  # An unlisted mode can look like a dwell.
+            reading = reading if presence.could_be_at(drive) else None  # The sine may be at a different mode.
             seen = seen._replace(reading=None if presence.is_first_search and self._was_swept else reading)
         if frame.base_rms > ACTIVE or reading or drive:
             has_cooled = time - self.shaken_at > max(self._limits.settling, 2 * _SKIP_SECONDS, 2 * self.hop)
@@ -250,7 +250,7 @@ class ModeTracker:
             self._add_reading(reading)
         if crossing := swept if swept and swept.missed_by is None else None:
             self._add_pass(crossing)
-        self._watch_drop(frame, seen, swept)  # This comes last, since a fit or a pass may have restarted the watch.
+        self._watch_drop(frame, seen, swept)  # Called last, since the updates above may reset the drop detector.
         if updated := bool(reading or crossing):
             self._read_at, self._unread = time, 0.0
             presence.frequency = self._frequency.value
@@ -296,12 +296,12 @@ class ModeTracker:
         if not self.presence.is_found and (off := apart(frequency, self.mode.frequency)) <= JUMP:
             tolerance = AT_THE_MODE if (is_first := self.presence.is_first_search) else JUMP
             last = self.drops.filter.baseline or (self.presence.frequency if self.presence.usual_rms else frequency)
-            if apart(frequency, last) > tolerance and not self._passes.growth(frequency) > _NEW_PEAK:  # Not a crack.
+            if apart(frequency, last) > tolerance and not self._passes.growth(frequency) > _NEW_PEAK:  # Another mode.
                 self._frequency.add(frequency, fading=0.0)
                 self._initial = 0.0
                 self.drops = DropWatch(self.mode, self._limits, self.hop, self._temperatures, self.events)
                 self.presence.forget_far_from(frequency)
-            self.presence.is_found = off < AT_THE_MODE or not is_first  # A first sweep may yet meet a nearer peak.
+            self.presence.is_found = off < AT_THE_MODE or not is_first  # A first sweep may find a better match.
 
     def _warn(self, time: float, kind: str, message: str) -> None:
         if kind not in self._warned:

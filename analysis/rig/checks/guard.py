@@ -166,7 +166,7 @@ class SignalGuard:
             clipped, at_range = self._clipping[c].feed(windows[c])
             clipped &= ~dead[c]
             for first, stop in runs_of(clipped) if clipped.any() else ():
-                sign = f"reaches its range of ±{limit:.4g}" if at_range[first] else "has flat-topped peaks"
+                sign = f"reaches its input limit of ±{limit:.4g}" if at_range[first] else "has flat-topped peaks"
                 message = (
                     f"'{sensor.name}' {sign}: it is clipping. Lower the level or use a less sensitive sensor. "
                     "Lives from this channel are overestimated, unless the lost peaks can be computed from the base."

@@ -13,7 +13,7 @@ from ...streaming.linear_prediction import error_filter, errors, interpolation
 
 _SIGNIFICANT = 4.0  # A spike's area is significant if the low-passed signal exceeds its noise by this factor.
 _HARDEST_IMPACT = 5.0  # A zero-area peak of up to this many times the vibration's peak may be an impact or a rattle.
-_SHARPEST, _WIDTH_AT = 4, 0.25  # Behind an anti-alias filter, real motion is seldom under 4 samples wide at ¼ height.
+_SHARPEST, _WIDTH_AT = 4, 0.25  # A real peak is at least 4 samples wide at ¼ of its height, after anti-alias filtering.
 _SMALLEST_PEAK = 2 * ACTIVE  # m/s². A smaller transient may be sensor noise, and is not examined.
 _OUTSTANDING, _FAR_OUTSTANDING = 3, 6  # Ratios of a peak to the rms before it: to be examined, and to exceed any noise.
 _ORDER, _UNPREDICTED = 16, 5  # The linear predictor's order; and the error, over its usual one, that marks a spike.

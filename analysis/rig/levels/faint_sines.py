@@ -11,7 +11,7 @@ from ..excitation import Frame
 from .pauses import FLOOR
 from .timeline import Timeline, TimeSegment
 
-_FAINTEST_BASE = 2 * FLOOR  # m/s² rms. A fainter base is too close to rest to be driving anything.
+_FAINTEST_BASE = 2 * FLOOR  # m/s² rms. A base acceleration below this is too weak to excite the specimen.
 _LEAST_RESPONSE = 0.1  # The least rms of a driven channel, as a share of its rms at the highest excitation level.
 _NEAR_A_MODE = 0.05  # With no response channel, a sine within this fraction of a mode's frequency is taken to drive it.
 

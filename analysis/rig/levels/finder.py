@@ -31,9 +31,9 @@ from .steps import (
 from .timeline import Timeline, TimeSegment
 
 _BLOCK_SECONDS, _BLOCK_CYCLES = 0.25, 8  # The shortest block, in seconds and in cycles of the slowest mode.
-_NEW_LEVEL = KEPT // 2  # Blocks up to which a level is new, so that it may still be joined to the level before it.
-_REVIEW_NEW, _REVIEW_OLD = 16, 64  # Blocks between updates of a level's mean and start. An old level changes little.
-_SLOW_RAMP = 2 * BRIEF  # Blocks. A shorter level with a trend was only part of a slow ramp.
+_NEW_LEVEL = KEPT // 2  # A test level shorter than this many blocks may still be merged with the previous level.
+_REVIEW_NEW, _REVIEW_OLD = 16, 64  # Blocks between updates of a test level's mean and start: new level, old level.
+_SLOW_RAMP = 2 * BRIEF  # A test level with a trend and fewer blocks than this is treated as part of a slow ramp.
 _SETTLING = 6.3  # Decay times in which a mode's free vibration falls to 0.2 %.
 _SINE_RANGE = 0.1  # In ln power. If the blocks' powers vary by less than this, the excitation is a sine.
 _LONGEST_KNOCK = 4  # Blocks. Shorter vibration after a pause may be only a knock on the rig.

@@ -12,7 +12,7 @@ _JOINED_STEP = 0.75 * SMALLEST_STEP  # In ln power. Being below `SMALLEST_STEP`,
 # new stationary level needs fewer at first, so that a real step shows quickly.
 _SIGNIFICANT_NEW, _SIGNIFICANT_STATIONARY, _SIGNIFICANT_UNSTEADY = 2.5, 4.0, 3.5
 _BURSTS_BEGAN = 4.0  # A rise by this factor in the variance of the block powers is a new level, even at the same rms.
-_QUICK_RAMPS = 3 * PAUSE  # Blocks. Brief levels with less ramping than this between them were set in real steps.
+_QUICK_RAMPS = 3 * PAUSE  # Short test levels are deliberate steps if the ramps between them total fewer blocks.
 _WANDERING = 4  # This many brief levels that alternately rise and fall are one modulated level.
 
 

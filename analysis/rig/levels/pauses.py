@@ -14,7 +14,7 @@ _LONGEST_GAP = 1200  # The most blocks between two shocks of one series: five mi
 _RUN_DOWN_STEP = 48  # Blocks. A shorter, falling level just before a pause is part of the ramp down.
 _LONGER_THAN_A_GAP = 3  # A pause must last this many times the longest gap between the shocks so far.
 _FLAT_FLOOR = 4  # The greatest ratio of power between the quarters of a pause, which is only noise.
-_SURE_PAUSE = 2 * UNSTEADY  # Blocks. So long a quiet time is a pause, even if its noise floor is not flat.
+_SURE_PAUSE = 2 * UNSTEADY  # This many quiet blocks are a pause in the test, even if their noise floor is not steady.
 _LIKE_SHOCKS = 10  # The greatest ratio of energy between two shocks of one series.
 
 

@@ -37,9 +37,9 @@ def by_excitation(timeline: Timeline, excitation: ExcitationClassifier, settling
 
 
 def _step_at(segments: list[TimeSegment], earliest: float, time: float) -> float:
-    """Return the start of the segment that begins when a sweep's level changed, between `earliest` and `time` (s).
+    """Return the start time of the timeline segment that begins at a change of a sweep's level.
 
-    If no segment begins then, the one that hides the change is divided in two, in place.
+    The change lies between `earliest` and `time` (s). If no segment begins then, one is split at `time`, in place.
     """
     i = max(bisect(segments, time + _STEP_SECONDS, key=lambda each: each.start) - 1, 0)
     if (each := segments[i]).start > earliest - _STEP_SECONDS or each.blend != UNBLENDED:
@@ -55,7 +55,7 @@ def _merged(level: TimeSegment, following: TimeSegment) -> TimeSegment:
 
 
 def _join_passes(segments: list[TimeSegment], start: float, end: float) -> list[TimeSegment]:
-    """Merge the levels and ramps that meet between `start` and `end` (s), where a sweep only repeated its profile."""
+    """Merge adjacent test levels and ramps between `start` and `end` (s), when all sweep passes were alike."""
     joined = segments[:1]
     for each in segments[1:]:
         if start < each.start < end and all(one.kind != "off" and one.blend == UNBLENDED for one in (joined[-1], each)):

@@ -16,11 +16,11 @@ _RARITY, _FEW_BATCHES, _HEAVY_TAIL = 10.0, 80.0, 10.0
 _FEWEST_BATCHES, _MOST_BATCHES = 24, 256  # The range of the number of batches for a batch-means variance.
 _LONGEST_BATCH = 12  # Blocks: about 3 s, which is longer than most bursts.
 _HIGHEST_CORRELATION = 0.95  # The cap on the correlation of adjacent batches. It keeps the AR(1) correction finite.
-_CORRELATED = 2.0  # Standard errors, each 1/√batches, above which the correlation of adjacent batches is not chance.
-_CONSTANT_RANGE, _NOISE_SCATTER = 0.03, 0.35  # In ln power: the range of a constant power, and σ in steady noise.
+_CORRELATED = 2.0  # Adjacent batches count as correlated if their correlation exceeds this / √(number of batches).
+_CONSTANT_RANGE, _NOISE_SCATTER = 0.03, 0.35  # In ln power: the largest range if constant, and largest σ if random.
 _NO_TREND, _TREND = 8, 16  # F ratios of a linear trend: below the first for a level, above the second for a ramp.
-_INDEPENDENT = 3.0  # Standard errors within which von Neumann's ratio must be that of independent blocks.
-_UNSTEADY_VARIANCE = 0.5 * SMALLEST_STEP**2  # In (ln power)². A level that scatters less than this is not unsteady.
+_INDEPENDENT = 3.0  # Block powers count as independent if von Neumann's ratio is within this many standard errors.
+_UNSTEADY_VARIANCE = 0.5 * SMALLEST_STEP**2  # A test level is unsteady only if its variance of ln power is above this.
 _RAMP_SHARE = 0.7  # In a ramp, a straight line explains at least this share of the variance of the log powers.
 _OUTLIER = 3.0  # A block more than this many standard deviations from a level's power is probably not part of it.
 # A level's first blocks are a ramp if they are below its later blocks by this ln power, and this many standard errors.

@@ -51,7 +51,7 @@ class Timeline:
     base: Moments | None = None
     pass_ends: np.ndarray | None = None
     is_sine: bool = False  #: Whether the latest excitation is a fixed sine or a resonance dwell.
-    #: In a sweep: the start (s) of a recent pass, and the ratio of the present amplitude to that pass's.
+    #: For a sweep: an earlier pass's start (s), and the present amplitude / that pass's at the same frequency.
     sweep_gain: tuple[float, float] | None = None
 
     @cached_property
