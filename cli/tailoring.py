@@ -117,10 +117,10 @@ def tailor(
     mission: Annotated[Path, typer.Argument(metavar="MISSION", help="A schedule of recordings and PSDs in service.")],
     duration: Annotated[float, typer.Option(metavar="S", callback=options.seconds, help="Test duration in seconds.")],
     q: Annotated[
-        float | None, typer.Option("--q", metavar="Q", help="Quality factor; by default the specimen's, or 10.")
+        float | None, typer.Option("--q", metavar="Q", help="Quality factor; default: the specimen's Q, else 10.")
     ] = None,
     slope: Annotated[
-        float | None, typer.Option(metavar="K", help="S-N slope k; by default the specimen's, or 8.")
+        float | None, typer.Option(metavar="K", help="S-N slope k; default: the specimen's slope, else 8.")
     ] = None,
     factor: Annotated[
         float, typer.Option(metavar="X", callback=options.positive, help="Required ratio of test to service damage.")

@@ -63,6 +63,6 @@ class Bridge:
 
     @property
     def gain(self) -> float:
-        """Four times the output in V/V per unit of strain."""
+        """The bridge's sensitivity, defined so that its output in V/V is gain · strain / 4."""
         _, along, across = _WIRINGS[self.wiring]
         return self.gauge_factor * (along + across * self.poisson)

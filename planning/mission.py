@@ -84,7 +84,7 @@ class Mission:
         return max(min(low for low, _ in bands), high / 1e4), high
 
     def specimen_q(self) -> float:
-        """Return the quality factor of the lowest mode of the mission's specimen, or 10 if it has none."""
+        """Return the quality factor of the lowest mode of the mission's specimen, or 10 if no mode is given."""
         tables = self.tables
         modes = load_setup(self.folder / tables.setup).tables.modes.values() if tables.setup else [tables.specimen]
         lowest = min(filter(None, modes), key=lambda mode: mode.frequency, default=None)

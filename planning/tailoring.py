@@ -292,8 +292,8 @@ def tailor(
     Args:
         mission: The path of a schedule of recordings and PSDs in service, or a dict with its tables.
         duration: The test's duration in seconds. A duration so short that it would overload the specimen is refused.
-        q: The specimen's quality factor, 1 / (2 · damping ratio); by default that of the mission's specimen, or 10.
-        slope: The slope of the specimen's S-N curve; by default the lowest of the mission's curve, or 8.
+        q: The specimen's quality factor, 1 / (2 · damping ratio); by default the mission's if given, else 10.
+        slope: The slope of the specimen's S-N curve; by default the lowest in the mission's S-N curves, else 8.
         factor: A safety factor on the mission's damage.
         band: The lowest and highest frequency of the test in Hz; by default the mission's.
         breakpoints: The most breakpoints that the PSD may have.

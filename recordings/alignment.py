@@ -27,34 +27,34 @@ def align_channels(file: SignalFile, names: Sequence[str], must_overlap: bool = 
     first = min(clocks.values(), key=lambda clock: clock.seconds)
     lags = {name: (clock.seconds - first.seconds) * rate for name, clock in clocks.items()}
     delays = {name: round(lag) for name, lag in lags.items()}
-    # Synchronised acquisition tasks are each stamped by the computer's clock, so a small offset may not be real.
+    # Channels sampled together may get separate time stamps from the computer, so a small offset may not be real.
     jitter, late = 0 if first.kind == "time column" else max(STAMP_JITTER * rate, 1), max(delays.values())
     if max(lags.values()) < _MULTIPLEXER_LAG or late == 1 <= jitter:
         return
     offset = f"the channels {listing(list(delays))} start up to {late / rate:.6g} s apart"
     if late >= min(delay + file.find(name).samples for name, delay in delays.items()):
         if must_overlap:
-            raise FileError(f"{file.path}: {offset}, and do not overlap. Choose channels of one run. {_WAY_OUT}.")
-        file.warn(f"In this file {offset}, and do not overlap. They are treated as simultaneous.")
+            raise FileError(f"{file.path}: {offset}, and do not overlap. Choose channels of the same run. {_WAY_OUT}.")
+        file.warn(f"In this file {offset}, and do not overlap in time. They are read as if they started together.")
     elif 1 < delay_between_alike(file, delays) <= jitter or (file.rate_overridden and late > jitter):
         remedy = f"{_WAY_OUT}. If the time stamps are right, use `--align clock`."
         raise FileError(f"{file.path}: {offset}, which may be an error of the time stamps. {remedy}")
     elif late <= jitter:
         file.warn(f"By their time stamps, {offset}. So small an offset may not be real, and is ignored.")
     else:
-        file.warn(f"In this file {offset}. They are aligned, with a gap before a late channel starts. {_WAY_OUT}.")
+        file.warn(f"In this file {offset}. They are aligned in time, so late channels begin with a gap. {_WAY_OUT}.")
         file.clocks |= dict.fromkeys(delays, first)
         _delay(file, delays)
 
 
 def delay_between_alike(file: SignalFile, delays: dict[str, int]) -> int:
-    """Return the largest difference in `delays` between channels of one quantity, whose phase affects the stress."""
+    """Return the largest difference in `delays` (samples) between two channels that measure the same quantity."""
     own = {(quantity_of(file.find(name).waveform_unit()), delay) for name, delay in delays.items()}
     return max((a - b for (one, a), (other, b) in product(own, own) if one == other), default=0)
 
 
 def _delay(file: SignalFile, delays: dict[str, int]) -> None:
-    """Put `delays` missing samples before each named channel."""
+    """Pad the start of channels with NaN. `delays` maps each channel's name to the number of samples to add."""
     read, shifts = file.read_frames, [delays.get(channel.name, 0) for channel in file.channels]
     file.channels = [replace(c, samples=c.samples + shift) for c, shift in zip(file.channels, shifts, strict=True)]
     file.pauses = {name: [seam + delays.get(name, 0) for seam in seams] for name, seams in file.pauses.items()}

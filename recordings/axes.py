@@ -231,9 +231,10 @@ def _axes_of(columns: list[Column], position: int, axes: Iterable[int], table: b
 
 
 def _shared_time(columns: list[Column], column: Column, times: Iterable[int]) -> list[int]:
-    """Return the indices of another group's time columns, to use for a `column` that has no timing of its own.
+    """Return the indices of time columns elsewhere in the file that can serve a data `column` with no sample rate.
 
-    Returns [] if several groups have a time column of the same length, or if the group holds another run of the signal.
+    They must be as long as `column`, and all in one group (a folder within the file). Returns [] otherwise, or if that
+    group has its own signal of the same name.
     """
     fitting = [] if column.sample_rate or column.role else [i for i in times if columns[i].length == column.length]
     groups, leaf = {columns[i].group for i in fitting}, column.name.rpartition("/")[2]
@@ -262,7 +263,10 @@ def _signal(column: Column, axis: TimeAxis | None) -> Signal:
         unsettled = Signal(column, None, axis.problem, no_rate_cause=axis.problem.cause)
         return Signal(column, stated) if is_settled else unsettled
     if column.possible_rates and not (axis and axis.rate):
-        cause = f"the rounded time step fits {' or '.join(f'{rate:g}' for rate in column.possible_rates)} Hz"
+        cause = (
+            "the file's time step is rounded, so the sample rate could be "
+            f"{' or '.join(f'{rate:g}' for rate in column.possible_rates)} Hz"
+        )
         problem = TimeProblem(cause, f"To choose, {GIVE_RATE}.", (stated or 0.0,), column.rate_uncertainty)
         return Signal(column, None, problem, no_rate_cause=cause)
     if axis is None or (stated and not axis.rate):

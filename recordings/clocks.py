@@ -28,7 +28,7 @@ class Clock:
 
 
 def clock_after(zero: Clock | None, seconds: float) -> Clock:
-    """Return the time stamp `seconds` after `zero`. With no `zero`, a large number counts the seconds since 1970."""
+    """Return the time stamp `zero` plus `seconds`. If `zero` is None, a large `seconds` is taken as Unix time."""
     zero = zero or Clock("UTC" if seconds > _YEAR_2000 else "time column", 0.0)
     return Clock(zero.kind, zero.seconds + seconds)
 

@@ -33,7 +33,7 @@ class Column:
     named: bool = True  # False if the name is only a position
     role: str | None = None  # "time", "frequency" or "signal", where the format states it
     rate_uncertainty: float = 0.0  # the relative error of `sample_rate`, if the header has rounded it
-    possible_rates: tuple[float, ...] = ()  # Hz; the usual rates that fit the rounded header, if it fits several
+    possible_rates: tuple[float, ...] = ()  # Hz; the candidate sample rates, if a rounded time step allows several
     general_units: tuple[tuple[str, str], ...] = ()  # (name, unit) for each attribute such as `acceleration_unit`
     offset: float | None = None  # s; the time of the first sample relative to other columns, as the header states it
     clock: Clock | None = None  # the time stamp of a signal's first sample, or of a time column's zero

@@ -58,7 +58,10 @@ def root_attribute(path: Path, name: str) -> object:
 
 
 def leave_note(earlier: Path, earlier_id: str, later: Path) -> None:
-    """Write a small file beside the recording `earlier`, with the path of a continuation that no search would find."""
+    """Write a note file beside the recording `earlier`, saying that its test continues in the recording `later`.
+
+    Does nothing if `later` is an HDF5 file in the same folder, since a search finds it there.
+    """
     earlier, later = earlier.resolve(), later.resolve()
     if earlier.parent != later.parent or later.suffix.lower() not in _SUFFIXES:
         note = earlier.with_name(f"{earlier.name}.{earlier_id[:8]}{NOTE_SUFFIX}")

@@ -11,7 +11,7 @@ Signatures = Mapping[Path, tuple[int, int]]  #: Each file's size in bytes and mo
 
 _CLEARLY_OLDER = 1e9  # ns; files that are copied together may be written in any order within this time
 _CLEARLY_EARLIER = 0.05  # s; if each file's time column starts at zero, the first times may differ by this much
-_SMALLEST_DATED = 2**16  # bytes; the date of a smaller file, such as a note or a bare header, does not show a wrap
+_SMALLEST_DATED = 2**16  # bytes; `before_wrap` ignores the dates of smaller files, which may hold no samples
 _LAST_NUMBER = re.compile(r"[._ -]*\(?([0-9]+)\)?(?=(\.[a-z]\w*)?$)", re.IGNORECASE)  # as in log_2.csv or log.csv.2
 
 
@@ -40,10 +40,10 @@ def before_wrap(files: Signatures) -> set[Path]:
 
 
 def ordered_series(files: Signatures, member: Path, clock_of: Callable[[Path], Clock | None]) -> list[Path]:
-    """Return a series of numbered files, oldest first. Return [] if their names' natural order has to serve.
+    """Return a series of numbered files, oldest first. Return [] if the caller should sort them by name instead.
 
     The numbers may rise with time, or with age, as in log rotation: log.2, log.1, log. A file with no number may be the
-    first or the last. The time stamps in the files decide, or else their dates, or else the usual names of rotation.
+    first or the last. The time stamps in the files decide, or else their dates. Failing both, log.1 means rotation.
 
     Args:
         files: The files of the folder.
@@ -76,6 +76,6 @@ def _time_direction(paths: list[Path], files: Signatures, clock_of: Callable[[Pa
 
 
 def _direction(times: list[float], margin: float) -> int:
-    """Return 1 if the times never fall and rise by more than `margin` in all, -1 for the reverse, and otherwise 0."""
+    """Return 1 if `times` is ascending, -1 if descending, and 0 if it is unsorted or spans no more than `margin`."""
     steps = [later - earlier for earlier, later in pairwise(times)]
     return (sum(steps) > margin and min(steps) >= 0) - (sum(steps) < -margin and max(steps) <= 0)

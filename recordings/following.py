@@ -38,7 +38,7 @@ class _Entry(WatchedFile):
         self.file: GrowingFile | None = None
         self.error: Exception | None = None
         self.clock: Clock | None = None  # The time stamp of the file's first sample.
-        self.series = re.sub("[0-9]+", "0", path.name)  # The same for all the files that a logger numbers.
+        self.series = re.sub("[0-9]+", "0", path.name)  # Equal for names that differ only in their numbers.
         self.original: _Entry | None = None  # The file of which this one is a copy.
         self.read_at: tuple[int, int] | None = None  # The file's `signature` when it was last read to its end.
         self.compared_at: object = None  # The file's `signature` when it was last checked for being a copy.
@@ -67,7 +67,7 @@ class _Entry(WatchedFile):
 class Follower:
     """Reads a growing file, or a folder of files, from the start. It never writes, and keeps no file open.
 
-    A folder's files are read oldest first, if they have the extension of the first file with the wanted channels.
+    A folder's files are read oldest first. The first file with the wanted channels sets the extension to look for.
     A copy of another file is left out.
     """
 
@@ -77,7 +77,7 @@ class Follower:
         self.seconds = 0.0  #: Duration read from the current file so far.
         self._entries: dict[Path, _Entry] = {}
         self._read_first: set[Path] = set()  # The oldest files, if their names sort after those of newer files.
-        self._places: dict[Path, int] | None = None  # Each file's place in `ordered_series`; None after a scan.
+        self._places: dict[Path, int] | None = None  # Each file's index in time order; reset by each folder scan.
         self._current: _Entry | None = None
 
     def opens(self) -> bool:
@@ -127,7 +127,7 @@ class Follower:
             if path not in self._entries or (entry := self._entries[path]).is_replaced():
                 self._add(path, read)
             elif entry.original and (entry.read_at != entry.signature or not entry.original.read_at):
-                self._add(path, read)  # A copy is checked again if it changes, and until its original has been read.
+                self._add(path, read)  # Recheck a skipped copy if it has changed or its original is still unread.
             elif entry.is_done and entry.read_at and entry.is_settled and entry.read_at[0] < entry.size:
                 self._selection.warn(f"{path.name} grew after the next file had begun. Its new samples are not read.")
         for path in self._entries.keys() - set(paths) if paths else ():  # Forget renamed or deleted files.
@@ -151,7 +151,7 @@ class Follower:
                 self._move(known, found)
 
     def _move(self, known: _Entry, found: _Entry) -> None:
-        """Go on reading a `known` file from the `found` file, which starts with the same samples."""
+        """Point the entry `known` at the file `found`, its renamed or copied version, keeping the read position."""
         if self._entries.get(known.path) is known:
             del self._entries[known.path]
         known.become(found)
@@ -175,7 +175,7 @@ class Follower:
             for other in chain.from_iterable(alike):
                 if other.original or (other.is_done and not other.read_at) or other.path == found.path:
                     continue
-                # Of two equal files, the logger's own is one of a numbered series, or has the shorter name.
+                # Of two identical files, take as the original the one in a numbered series, or else the shorter name.
                 copy, original = sorted(
                     (found, other),
                     key=lambda each: (each.size, self._is_begun(each), len(series[each.series]), -len(each.path.name)),
@@ -187,7 +187,7 @@ class Follower:
 
     def _keep_one(self, shorter: _Entry, longer: _Entry) -> None:
         """Of two files that start with the same content, leave one out. Reading goes on in the longer one."""
-        if shorter.size > _FEWEST_REPORTED and shorter.opens():  # A new file with only a header does not open.
+        if shorter.size > _FEWEST_REPORTED and shorter.opens():  # Do not warn about a file with only a header.
             names = " and ".join(sorted([shorter.path.name, longer.path.name]))
             self._selection.warn(f"The files {names} hold the same samples, which are counted once.")
         if self._is_begun(shorter):
@@ -265,7 +265,7 @@ class Follower:
             return
         if is_replaced:
             yield Pause(None, f"{last.path.name} was overwritten by a new recording")
-        elif abs(elapsed := _seconds_between(last.clock, entry.clock)) > SAME_MOMENT / rate:  # Not if all start at 0 s.
+        elif abs(elapsed := _seconds_between(last.clock, entry.clock)) > SAME_MOMENT / rate:  # The start times differ.
             if has_gap_or_overlap(elapsed, round(seconds * rate), 1 / rate, _RATE_UNCERTAINTY):
                 cause = f"The time stamps show a gap or overlap between {last.path.name} and {entry.path.name}"
                 yield Pause(elapsed - seconds if elapsed > seconds else None, cause)

@@ -263,7 +263,7 @@ class _Text(GrowingFile):
                 self._change = f"the sample rate changes from {self.rate:.6g} Hz soon after time {recent[changed]:.10g}"
                 count = max(count - len(recent) + changed, start, 1)
             self._recent_times = recent[-_RECENT_TIMES:]
-            earlier = len(recent) - len(times)  # The earlier rows help to show how the times are rounded.
+            earlier = len(recent) - len(times)  # Rows kept from earlier reads, to estimate the times' rounding.
             for row in find_jumps(recent[: earlier + count], step, jitter) - earlier:
                 if row < max(start, 1):
                     continue

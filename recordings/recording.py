@@ -61,9 +61,9 @@ def _rounded_key(event: dict[str, Any]) -> str:
 
 
 def _earlier_part(file: SignalFile, parts: list[Part]) -> Part:
-    """Open the file of a recording that precedes `parts`. A renamed file is found by its id, in the same folder.
+    """Open the file recorded just before `parts`, the later files of a test. If renamed, it is found by its id.
 
-    Of several copies the largest is used, since the others may have been made during the test.
+    Only the same folder is searched. Of several copies the largest is used, since the others may be incomplete.
     """
     later = parts[0]
     assert later.continues

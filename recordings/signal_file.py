@@ -30,10 +30,10 @@ class Channel:
     sample_rate: float | None = None
     samples: int = 0
     range: float | None = None
-    general_units: tuple[tuple[str, str], ...] = ()  # with no unit of its own: the file's (quantity, unit) pairs
+    general_units: tuple[tuple[str, str], ...] = ()  # the file's default (quantity, unit) pairs, if `unit` is missing
 
     def waveform_unit(self, quantity: str | None = None) -> str | None:
-        """Return the unit without a qualifier such as `pk` or `DC`. `quantity` chooses among the `general_units`."""
+        """Return the unit without a suffix like `pk` or `DC`. With no unit, use the file's default for `quantity`."""
         unit = dict(self.general_units).get(quantity) if quantity and self.general_units else self.unit
         bare = split_qualifier(unit or "")[0]
         return bare if parse_unit(bare) or is_raw_unit(bare) else unit
@@ -41,7 +41,7 @@ class Channel:
 
 @dataclass(frozen=True)
 class EarlierPart:
-    """The settings of one earlier file of a continued test. The file ends before the test's frame `stop`."""
+    """The settings of one earlier file of a continued test. `stop` is the test's sample count at that file's end."""
 
     stop: int
     channels: list[Channel]
@@ -61,7 +61,7 @@ class SignalFile:
         self.events: list[dict[str, Any]] = []
         self.metadata: dict[str, Any] = {}
         self.parts = [path]
-        self.earlier: list[EarlierPart] = []  # A sensor may have been replaced, or the setup changed, since these.
+        self.earlier: list[EarlierPart] = []  # the settings of the test's earlier files, which may differ
         self.seams: list[int] = []  # the index of the first frame after each stop of the test, in all channels
         self.pauses: dict[str, list[int]] = {}  # for each channel, the index of the first sample after each pause
         self.clocks: dict[str, Clock] = {}  # by channel, when its first sample was taken

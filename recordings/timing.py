@@ -133,7 +133,7 @@ def find_jumps(times: np.ndarray, step: float, jitter: float) -> np.ndarray:
     with np.errstate(all="ignore"):
         times, resolution = _as_stored(times)
         steps, last_digit, single = np.diff(times), resolution[1:], np.spacing(np.abs(times[1:]).astype(np.float32))
-        # Times that are rounded for printing may have been rounded to a finer float32 before, and both errors add up.
+        # A time may have been rounded twice, first to a float32 and then for printing, so the two errors add up.
         is_exact = np.abs(np.rint(step / last_digit) * last_digit - step) < _LAST_DIGIT_SLACK * step
         rounding = (1 - _LAST_DIGIT_SLACK) * last_digit + np.where(is_exact | (single >= last_digit), 0, single)
         allowed = np.maximum(max(_LOST_ROW * step, 2 * jitter), rounding)
@@ -205,10 +205,10 @@ def _uneven_steps(times: np.ndarray, step: float, resolution: np.ndarray, wander
 
 
 def _as_stored(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the times that a logger had before it printed them, and the resolution of each.
+    """Return time values as a data logger held them before writing them as text, and the resolution of each.
 
-    A logger that keeps its time as a float32 may print more digits than that holds. From 2048 s on, such times rise in
-    steps of 0.24 ms. They are recognised by all lying on those steps.
+    A logger that keeps its time as a float32 may print more digits than a float32 holds. From 2048 s on, such times
+    rise in steps of 0.24 ms. This case is recognised when all the checked times are float32 values.
     """
     times, printed = values.astype(np.float64), _printed_resolution(values)
     with np.errstate(all="ignore"):
@@ -217,7 +217,7 @@ def _as_stored(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         is_coarse = spacing > printed
         some = np.flatnonzero(is_coarse)[-_DIGIT_SAMPLES:]
         is_rounded = np.abs(single[some] - times[some]) <= (0.5 + _LAST_DIGIT_SLACK) * printed[some]
-    # NumPy and pandas print the fewest digits that identify a float32, which may lie further from it.
+    # NumPy and pandas print the shortest text that identifies a float32, which may fail the rounding test above.
     if is_rounded.all() or all(float(str(single[index])) == times[index] for index in some):
         return np.where(is_coarse, single, times), np.where(is_coarse, spacing, printed)
     return times, printed
@@ -231,7 +231,8 @@ def _printed_resolution(values: np.ndarray) -> np.ndarray:
     random = np.random.default_rng(0)
     some = random.integers(len(size), size=_DIGIT_SAMPLES) if len(size) > _DIGIT_SAMPLES else slice(None)
     steps = np.abs(np.diff(size))
-    finest_step = steps[steps > 0].min(initial=inf)  # Times just after 10 000 s all look like the one digit 1e4.
+    # The smallest step limits the resolution. Without it, times such as 10000.001 would seem rounded to 10000.
+    finest_step = steps[steps > 0].min(initial=inf)
 
     def coarsest(scale: np.ndarray) -> np.ndarray | float:
         for digits in range(_MOST_DIGITS):

@@ -113,7 +113,7 @@ def is_raw_unit(text: str) -> bool:
 
 
 def split_qualifier(text: str) -> tuple[str, str]:
-    """Split `g rms` or `VDC` into a unit and its qualifier, which does not scale a waveform's samples."""
+    """Split a unit label into the unit and a qualifier such as rms, pk or DC: "VDC" gives ("V", "DC")."""
     match = _QUALIFIER.search(text)
     return (text[: match.start()] + text[match.end() :], match[1] or match[2]) if match else (text, "")
 

@@ -14,12 +14,12 @@ _EXCERPTS, _EXCERPT_BYTES = 8, 256
 
 
 def _read_excerpts(file: BinaryIO, positions: Iterable[int]) -> dict[int, bytes]:
-    """Return the bytes that follow each of the positions in a file."""
+    """Read a short block of bytes at each of the file `positions`. Return the blocks, keyed by position."""
     return {file.seek(position): file.read(_EXCERPT_BYTES) for position in positions}
 
 
 class WatchedFile:
-    """A file's size, date and sampled bytes, as the last call of `is_replaced` found them."""
+    """Remembers a file's size, date and some of its bytes, to recognise it later. `is_replaced` updates them."""
 
     def __init__(self, path: Path) -> None:
         self.path, self.changed_at = path, monotonic()
@@ -50,7 +50,7 @@ class WatchedFile:
                     new = file.read(_FINGERPRINT_BYTES).rstrip(b"\0")[::_FINGERPRINT_STEP]
                     if self.differs_from(new):
                         return True
-                    if len(new) >= len(self.fingerprint):  # An emptied file keeps its old bytes, to find its copy.
+                    if len(new) >= len(self.fingerprint):  # If the file shrank, keep the old excerpts to find a copy.
                         ends = (status.st_size * (part + 1) // _EXCERPTS for part in range(_EXCERPTS))
                         self._excerpts = _read_excerpts(file, (max(end - _EXCERPT_BYTES, 0) for end in ends))
                         self.fingerprint = new
@@ -58,7 +58,7 @@ class WatchedFile:
         return False
 
     def differs_from(self, fingerprint: bytes) -> bool:
-        """Return whether a `fingerprint` is that of another file. Returns False if it is still too short to tell."""
+        """Return whether `fingerprint`, bytes sampled from a file, shows other content. False if too few to tell."""
         common = list(zip(self.fingerprint, fingerprint, strict=False))
         is_comparable = len(common) >= min(len(self.fingerprint), _FEWEST_COMPARED)
         return is_comparable and sum(a != b for a, b in common) > _MOST_CHANGED * len(common)
@@ -77,6 +77,6 @@ class WatchedFile:
         return self.size > other.size and self.signature[1] > other.signature[1] and other.is_start_of(self)
 
     def become(self, other: Self) -> None:
-        """Watch the `other` file from now on. It is this file under a new name, or a copy of it."""
+        """Switch to watching `other`, which is the same file under a new name, or a copy."""
         self.path, self.inode, self.signature = other.path, other.inode, other.signature
         self.fingerprint, self._excerpts = other.fingerprint, other._excerpts

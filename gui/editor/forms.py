@@ -102,7 +102,7 @@ class Form(QFrame):
         self.problem.say("\n".join(located(problem, self._model) for problem in by_row.get(None, ())), "error")
 
     def _as_typed(self, problem: Problem, place: Keys) -> Problem:
-        """Return the error to show beside a field. For an invalid duration or list of numbers, it gives examples."""
+        """Return the error to show beside a field. For a mistyped duration or list, it shows valid examples."""
         if self._info[place[0]].unit == "s" and isinstance(self._value(place), str):
             return problem._replace(in_form="type a time such as 30 s, 90 min or 2 h")
         if isinstance(value := self._value(place), list) and re.search(r"'\d+,\d", str(value)):

@@ -48,7 +48,7 @@ class LifeTask(_WithLives):
     def __init__(self, plan: Values, jobs: Jobs) -> None:
         super().__init__(plan, jobs, "Hotspot", "Method", "Miner damage", "Life")
         self.base = Figure(labels.BASE_PSD)
-        self.aside: dict[str, Any] = {}  #: The typed specimen while a setup file is chosen, or the reverse.
+        self.aside: dict[str, Any] = {}  #: The specimen input that is not selected: typed values or a setup file.
         self.stress.footer.addWidget(Label("Stress PSD at the time of the highest damage rate", "muted", wrap=True))
         self.lay_out(column((row(self.base, self.stress), 3), (card(column(self.table, margin=6)), 2)))
 

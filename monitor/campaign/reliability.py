@@ -15,7 +15,7 @@ _SAME_R = 0.03  # Stress ratios R this close differ only by the rounding of the 
 
 
 def add_weibull_fits(campaign: Campaign) -> None:
-    """Add a Weibull fit for each set of enough failures that share their group, stress ratio R and any amplitude."""
+    """Add a Weibull fit of the lives for each combination of group, stress ratio and amplitude with enough failures."""
     groups: dict[tuple[str, float | None, float | None], list[CampaignTest]] = {}
     for test in (test for test in campaign.tests if test.observed_life and not test.error):
         if (ratio := test.stress_ratio) is not None:

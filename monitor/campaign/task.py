@@ -148,7 +148,8 @@ def _analyse(source: FileSource, reported: list[Event], life: float) -> tuple[An
             life_ends = analysis.position + left * source.sample_rate
         analysis.feed(block)
         is_over = analysis.position > last_mark and any(event.kind in FAILURES for event in analysis.limits_passed())
-        if is_over and all(each.failure for each in analysis.result().specimens.values()):  # A run-out's time goes on.
+        # Stop only when all specimens have failed, since an unbroken specimen still gains test time.
+        if is_over and all(each.failure for each in analysis.result().specimens.values()):
             break
     analysis.flush()
     return analysis, over_life

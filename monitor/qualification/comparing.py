@@ -299,7 +299,7 @@ def _named(changes: list[ModeChange], setup: Setup | None) -> Iterator[tuple[str
 def _is_confirmed(change: ModeChange, old: Survey, new: Survey) -> bool:
     """Return whether a resonance's change is more than noise or distortion in the two surveys could have caused."""
     clear = [each for each in (change.before, change.after) if each and each not in old.uncertain + new.uncertain]
-    # Two fitted poles (which have an `error`) need no support from the curves, which may not resolve them.
+    # If both resonances come from a modal fit (they have an `error`), trust it: the curves may be too coarse to check.
     if len(clear) == 2 and (all(each.error for each in clear) or clear[0].overlaps(clear[1])):
         return True
     return any(old.difference_db(new, each) > _SIGNIFICANT * old.error_db(new, each) for each in clear)

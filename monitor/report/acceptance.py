@@ -43,7 +43,10 @@ def criteria(applied: AppliedTest, reference: ReferenceSection) -> Iterator[tupl
     outside = f" on {wording.percent(1 - reference.share_outside)} of the spectral lines" * bool(
         reference.share_outside
     )
-    damage = f"each sine or band within {tolerance}, with a damage spectrum at most {reference.tolerance_db:g} dB low"
+    damage = (
+        f"each sine or swept band within {tolerance}, with a fatigue damage spectrum at most "
+        f"{reference.tolerance_db:g} dB below the specified one"
+    )
     for name, is_met in applied.criteria.items():
         title, measured = name.capitalize(), {True: "within", False: "outside", None: "not yet judged"}[is_met]
         if name == "shape" and reference.has_noise:

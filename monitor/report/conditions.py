@@ -159,7 +159,7 @@ def _result_conditions(result: Result, display: DisplayOptions) -> Iterator[Cond
     for event in result.events:
         caveat = KINDS[event.kind].caveat if event.kind in KINDS else ""
         if caveat and (caveat in caveats or not result.hotspots):
-            text = f"A life is flagged: {caveat}." if result.hotspots else event.message
+            text = f"A fatigue life estimate may be unreliable: {caveat}." if result.hotspots else event.message
             yield Condition("FLAGGED", "warning", text, event.channel)
     is_sweep = result.excitation and result.excitation.kind == "sweep"
     if (not_tracked := untracked(result)) and len(not_tracked) == len(result.modes) and not is_sweep:

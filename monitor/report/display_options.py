@@ -8,7 +8,7 @@ from ...recordings.units import parse_unit
 from ..runs.run import Run
 from ..setup import Setup
 
-#: Part of each comment on a new setup's example values. If it is deleted, the values count as the user's own.
+#: Text in the comments that mark a new setup's values as examples. Without it, the values count as the user's own.
 _EXAMPLE_LINE = "figures below are only"
 _EXAMPLE_STRESS, _EXAMPLE_CURVE = (2.0e6, 0.4e6, 0, 0.3e6, 0, 0), (5.9, 4.04e18)
 

@@ -184,7 +184,7 @@ class RunSections:
         """Return the charts of the base acceleration, and then those of each specimen."""
         parts = {name: result.of_specimen(name) for name in result.specimens}
         views = {name: next(iter(part.views.values())) for name, part in parts.items()}
-        # A specimen's spectra end when its resonance is lost, so the base PSD is that of the last one to be measured.
+        # A specimen's spectra end when its resonance is lost, so take the base PSD from the specimen tracked longest.
         last = max(parts, key=lambda name: parts[name].stopped_counting or math.inf)
         charts = RunCharts(result, self._run.start, self._display).of_base(views[last])
         for name, part in parts.items():

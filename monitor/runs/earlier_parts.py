@@ -51,7 +51,7 @@ class EarlierParts(FileSource):
             for name, old, new in both
             if old.source not in (None, new.source)
         ]
-        #: A warning on each channel whose `scale` has changed.
+        #: A warning for each channel whose `scale` differs from that in the earlier recording.
         self.rescaled = [
             f"The `scale` of '{name}' was changed from {old.scale:g} to {new.scale:g}, which also applies to the "
             "earlier recordings. If the sensor was turned or replaced since then, their results are wrong."
@@ -77,7 +77,7 @@ class EarlierParts(FileSource):
         return max(time() - began.timestamp() - self._last.frames / self._last.sample_rate, 0.0)
 
     def with_earlier_ranges(self, sensors: list[Sensor]) -> list[Sensor]:
-        """Return the new recording's sensors, with the level at which each clipped in the earlier recordings."""
+        """Return the new recording's sensors, each with the measuring ranges it had in the earlier recordings."""
         return [
             replace(new, earlier_ranges=(*old.earlier_ranges, (self.frames, old.range)))
             for new, old in zip(sensors, self.model.sensors, strict=True)
@@ -119,7 +119,7 @@ class EarlierParts(FileSource):
                 raise ValueError(
                     f"Specimen '{name}' has the `serial` {old.serial} in {self.path}, and {new.serial} in the setup. "
                     "A new specimen would inherit the damage and test time of the old one, so start a new test for "
-                    "it. If only the number was wrong, continue with it, and correct it for the report afterwards."
+                    "it. If it is the same specimen, continue with the old `serial`, and correct that for the report."
                 )
 
     def _check_has_stopped(self, looked_at: float) -> None:

@@ -58,7 +58,7 @@ class FileSource:
         #: By channel: its unit, and the sensitivity in mV per unit that the device used, if the file tells.
         self.sensitivities: dict[str, tuple[str, float | None]] = {}
         self._corrections: dict[str, str] = {}
-        self._gains: dict[str, list[float]] = {}  # By channel, each part's correction relative to the last part's.
+        self._gains: dict[str, list[float]] = {}  # By channel, each file's sensitivity correction / the last file's.
         try:
             self._recorded = self._parsed(self.file.setup_text, required=setup is None)
             parse = cache(self._parsed)
@@ -174,7 +174,7 @@ class FileSource:
         self._channel_names = {found.name: name for name, found in zip(tables.channels, every, strict=True)}
 
     def _new_names(self, *setups: Setup | None) -> dict[str, str]:
-        """Map each specimen's name in recorded `setups` to its name in the setup, matching them by their channels."""
+        """Map specimen names in the recorded `setups` to those in the current setup, matched by shared channels."""
         return {
             old: new
             for setup in filter(None, setups)
@@ -256,8 +256,8 @@ def _changed_sensitivity(old: ChannelSection, new: ChannelSection, found: Channe
     if new.scale != 1 or isclose(was, now, rel_tol=SAME_SENSITIVITY):
         return None
     return (
-        f"'{found.name}' was recorded at {was:g} mV per {to_setup.unit}; the setup's {now:g} does not change "
-        f"recorded samples. If the sensor was not replaced and {now:g} is right, add "
+        f"'{found.name}' was recorded at {was:g} mV per {to_setup.unit}, but the setup gives {now:g}, which is not "
+        f"applied to recorded data. If the sensor was not replaced and {now:g} is right, add "
         f"`recorded_sensitivity = {was:g}` to the channel."
     )
 
@@ -274,6 +274,6 @@ def _changed_bridge(name: str, recorded: ChannelSection, channel: ChannelSection
         return None
     return (
         f"'{name}' was recorded with `bridge = \"{was.wiring}\"` and `gauge_factor = {was.gauge_factor:g}`; the "
-        "setup's values do not change recorded samples. If the gauge was not replaced and the setup is right, add "
+        "setup's values differ, and are not applied. If the gauge was not replaced and the setup is right, add "
         f"`scale = {channel.scale * was.gain / now.gain:.4g}` to the channel."
     )

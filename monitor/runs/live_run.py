@@ -221,7 +221,8 @@ class LiveRun(Run):
             journal.add("run_started", "The run began.")
         else:
             sentences = f"The test was continued from {earlier.path.name}.", *earlier.rewired
-            stopped_for = 0.0 if source.has_backlog else earlier.seconds_since_end()  # A data logger did not stop.
+            # A source with a backlog is a data logger, which kept recording while the program was stopped.
+            stopped_for = 0.0 if source.has_backlog else earlier.seconds_since_end()
             journal.add("run_continued", " ".join(sentences), duration=stopped_for)
             for warning in earlier.rescaled:
                 journal.add("file", warning)

@@ -96,7 +96,7 @@ def conversion(channel: ChannelSection, found: Channel) -> Conversion:
             _check_unconverted(found, unit)
         warning = (
             f"The file gives '{found.name}' in '{found.unit}', which cannot be converted, so it is read as {unit}. "
-            "If that is wrong, give the channel a scale."
+            "If that is wrong, set the channel's `scale`."
         )
         return Conversion(unit, warning=warning if found.unit and not is_scaled else None)
     gain = theirs.factor / ours.factor
@@ -131,10 +131,10 @@ def device_sensitivity(file: SignalFile | EarlierPart, found: Channel, to_setup:
 def sensitivity_corrections(
     file: SignalFile, channel: ChannelSection, found: Channel, to_setup: Conversion
 ) -> list[float]:
-    """Return the factors that correct a wrong sensor sensitivity: one for each earlier part, and one for `file` itself.
+    """Return a factor that corrects a wrong sensor sensitivity for each file of a continued test, ending with `file`.
 
     The right value is the channel's `sensitivity`. The wrong one comes from the file, or else `recorded_sensitivity`.
-    If the parts of a test differ in sensitivity, the sensor may have been replaced, so only the parts that were
+    If the files of a test differ in sensitivity, the sensor may have been replaced, so only the files that were
     recorded at `recorded_sensitivity` are corrected. A channel in volts needs no factor, since `conversion` applies the
     right sensitivity.
     """
@@ -147,7 +147,7 @@ def sensitivity_corrections(
 
 
 def _check_unconverted(found: Channel, unit: str) -> None:
-    """Raise `ChannelMismatch` if the file's unit, which cannot be converted, shows that samples are not in `unit`."""
+    """Raise `ChannelMismatch` if a channel's unit label names a voltage, raw counts or a known unit besides `unit`."""
     words, is_voltage = re.split(r"[\s_,()\[\]]+", found.unit or ""), millivolts_in(found.unit)
     if is_voltage or any(is_raw_unit(word) or parse_unit(word) not in (None, parse_unit(unit)) for word in words):
         remedy = f"the sensor's `sensitivity` in mV per {unit}, or " if is_voltage else ""
@@ -165,8 +165,8 @@ def check_waveform(file: SignalFile, channel: ChannelSection, found: Channel) ->
     if may_be_levels and not any((block < 0).any() for block in file.blocks([found.name])):
         raise ChannelMismatch(
             "source",
-            f"'{found.name}' is in {found.unit} and is never negative, so it seems to hold levels, in which no cycles "
-            "can be counted; choose a channel with the waveform. For a true waveform, write `scale = 1`",
+            f"'{found.name}' is in {found.unit} and is never negative, so it seems to hold rms or peak levels, which "
+            "have no cycles to count; choose a channel with the waveform. If this is a waveform, write `scale = 1`",
         )
 
 

@@ -16,7 +16,7 @@ _MODULI = 500, 2e6  # MPa, from a soft plastic to above diamond. A value outside
 def _in_megapascals(modulus: float) -> float:
     if not _MODULI[0] <= modulus <= _MODULI[1]:
         in_form = "this is not a plausible Young's modulus; steel has 210000 MPa, or 30500 ksi"
-        raise Invalid(f"{modulus:g} is not a Young's modulus in MPa", "for steel write 210000", in_form)
+        raise Invalid(f"{modulus:g} is not a plausible Young's modulus in MPa", "for steel write 210000", in_form)
     return modulus
 
 

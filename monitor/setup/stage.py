@@ -274,7 +274,7 @@ class ReferenceSection(ExcitationSection):
         "Required duration", "How long the test must run at the specified vibration level", "s"
     )
     tolerance_db: Annotated[Positive, Field(le=60)] = optional(
-        "PSD tolerance", "The allowed deviation of the PSD or a sine, up or down", "dB", default=3.0
+        "PSD tolerance", "How far the PSD or a sine's amplitude may be above or below its target", "dB", default=3.0
     )
     level_tolerance_db: Annotated[Positive, Field(le=60)] = optional(
         "Rms tolerance", "Test time counts only while the overall rms is within this tolerance", "dB", default=1.0

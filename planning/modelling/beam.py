@@ -84,8 +84,8 @@ def setup_from_beam(
 ) -> tuple[str, list[str]]:
     """Return the text of a setup for a cantilever beam, and notes for the user.
 
-    `sensor` names the response channel: by default "tip", or else the setup's first. Frequencies and damping ratios
-    from the file `measured` take priority.
+    `sensor` names the response channel. The default is "tip", unless the existing setup text `onto` has only other
+    responses: then it is the first. Frequencies and damping ratios from the recording `measured` override the beam's.
     """
     if beam.damping is None and not measured:
         raise ValueError("Beam theory has no damping. Give a damping ratio (0.02 for 2 %), or a recording of the beam.")

@@ -56,8 +56,8 @@ def setup_from_gauge(path: Path, gauges: Sequence[str] = (), *, onto: str | None
     if left := [name for name in before if name not in places]:
         notes.append(f"These hotspots of the setup are not copied to the new setup: {', '.join(left)}.")
     notes.append(
-        "The fitted stress is the stress at the gauge. For a notch nearby, set the hotspot's `concentration`, and "
-        "remove its `gauge`, which must read the hotspot's own stress."
+        "The fitted stress is the stress at the gauge. For a notch nearby, set the hotspot's `concentration`. Then "
+        "remove the hotspot's `gauge` setting, because the gauge does not measure the stress in the notch."
     )
     return setup_of(measurement.document, f"the gauge run {path.name}", modes, places, notes)
 

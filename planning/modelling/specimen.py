@@ -23,7 +23,7 @@ _RESIDUAL_FREQUENCY = 20000.0  # The residual mode's least frequency in Hz: far 
 _RESIDUAL_DAMPING = 0.5  # A damping ratio high enough that the residual mode has no resonance peak.
 _CLOSE = 0.15  # Modes within this fraction in frequency are hard to separate without a sensor for each.
 _ROUNDING = 1e-7  # A component under this fraction of a vector's largest is the solver's rounding.
-_KEPT_KEYS = ("concentration", "static_mean", "sn_curve", "criterion", "gauge")  # These outlast a hotspot's stress.
+_KEPT_KEYS = ("concentration", "static_mean", "sn_curve", "criterion", "gauge")  # Kept when a hotspot is rebuilt.
 
 _ACQUISITION = """\
 [acquisition]

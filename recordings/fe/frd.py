@@ -36,9 +36,9 @@ _WIDTHS = {b"DISP": 3, b"STRESS": 6, b"FORC": 3}
 _SHORT, _BINARY, _BINARY_DOUBLE = 0, 2, 3
 _STATIC = b" 0"  # The type of analysis in a result's header.
 _HELD_SHARE = 0.1  # If the supports carry a smaller fraction of all nodal forces, the forces are not reactions.
-_ACROSS_SHARE = (
-    0.05  # Net force across the nodes' motion / all forces: under 0.03 for inertia, 0.3 on a sloping roller.
-)
+# Limit on the net force perpendicular to the nodes' motion, as a fraction of all nodal forces. Inertia forces give
+# under 0.03, and an inclined roller support gives 0.3.
+_ACROSS_SHARE = 0.05
 _BATCH = 2**16  # lines parsed at a time
 # Some Windows builds write three digits of exponent, which shifts the fixed columns.
 _LONG_NUMBER = re.compile(rb"-?\d\.\d+E[-+]\d{3}")
@@ -221,7 +221,7 @@ class _Reader:
 
 
 def _is_inertia(forces: np.ndarray, motion: np.ndarray) -> bool:
-    """Return whether nodal forces act along the nodes' motion, as inertia does. An inclined support acts across it."""
+    """Return whether nodal forces are parallel to the nodes' motion: true of inertia, not of an inclined support."""
     direction = motion / np.linalg.norm(motion, axis=1, keepdims=True).clip(min=np.finfo(np.float32).tiny)
     across = forces - direction * (forces * direction).sum(axis=1, keepdims=True)
     return bool(np.linalg.norm(across.sum(axis=0)) < _ACROSS_SHARE * np.linalg.norm(forces, axis=1).sum())

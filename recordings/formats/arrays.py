@@ -66,13 +66,13 @@ def stated_units(attributes: Attributes, count: int) -> list[str]:
 
 
 def general_units(*attributes: Attributes) -> tuple[tuple[str, str], ...]:
-    """Return (name, unit) for each attribute such as `acceleration_unit`. The first `attributes` take precedence."""
+    """Return (name, unit) for each metadata key such as `acceleration_unit`. Earlier arguments override later ones."""
     found = ((_GENERAL_UNIT.fullmatch(plain(key)), unit) for each in reversed(attributes) for key, unit in each.items())
     return tuple((match[1], unit.strip()) for match, unit in found if match and isinstance(unit, str))
 
 
 def _start_offset(*attributes: Attributes) -> float | None:
-    """Return an array's start time in seconds, from the first of the `attributes` that has one such as `t0`."""
+    """Return an array's start time in seconds, from the first metadata key with a name such as `t0`, or None."""
     named = ChainMap(*({plain(key): value for key, value in each.items()} for each in attributes))
     for key, value in chain.from_iterable(each.items() for each in named.maps):
         if _START.fullmatch(key) and isinstance(value, int | float):

@@ -25,9 +25,9 @@ _DISTINCT_UNITS = ("mpa", "kpa", "gpa", "ksi", "microstrain", "mps2")  # in lowe
 _FINAL_UNITS = {"acc": "g mg ms2", "stress": "Pa pa psi PSI", "strain": "ue uE µε με ustrain"}
 #: A unit at the end of a name. A single letter after a space, as in `point V`, is part of the name.
 _SUFFIX = re.compile(r"(.+)(?:_| (?=\w\w))((?i:[muµμ]?v|(?:milli|micro)?volts?)|m?g|[uµμ][eEε]|ms2)")
-#: Names whose last letters only look like a unit: grams, the gauge "g", and the equivalent (von Mises) stress σv.
+#: Names whose final g or v is not the unit g or volt: `mass_g` (grams), `gauge_g` (a label), `sigma_v` (von Mises).
 _FALSE_SUFFIX = re.compile(r".*(mass|weight|load|force|stress|sigma|strain|gau?ge).*g|.*(sigma|eps)_v", re.IGNORECASE)
-#: By the letter that ends a name: the other names which show that it is a direction or a position, and no unit.
+#: For a name ending in _v or _g: patterns of other channel names (`tip_h`) that show the letter is a label, not a unit.
 _SERIES = {"v": r".+_(h|hor\w*)|{stem}_([lrtuwxyz]|lat\w*|long\w*|rad\w*|axial)", "g": r"{stem}_[a-fh]"}
 #: By quantity, the words that show that a channel measures it. "other" is for what the analysis does not use.
 _QUANTITY_WORDS = {
@@ -79,7 +79,7 @@ def unit_among_words(label: str) -> str | None:
 def unit_in_name(name: str, others: Sequence[str]) -> str | None:
     """Return the unit of acceleration, stress, strain or voltage in a name such as `tip (mg)` or `tip_V`, or None.
 
-    `others` are the file's channel names. Beside `tip_H` or `gauge_f`, the letter in `tip_V` or `gauge_g` is no unit.
+    `others` are the file's channel names. If they include `tip_H`, the V in `tip_V` means vertical, not volts.
     """
     label, qualifier = split_qualifier(re.sub(r"/\d+$", "", name))  # The matrix `acc_mg` has the column `acc_mg/1`.
     unit = split_unit(label)[1]

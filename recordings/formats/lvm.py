@@ -25,7 +25,7 @@ _MAX_HEADER_LINES = 10_000
 _FILE_HEADER_LINES = 12  # lines at the start of the file that are searched for the separator
 _STEP_ROUNDING = 5e-7  # s; Delta_X is printed to six decimals
 _ROUND_DIGITS = 10, 12, 15, 16, 20, 24, 25, 30, 32, 40, 48, 50, 60, 80, 96
-_FASTEST_USUAL = 204_800  # Hz; faster devices divide a round clock, so that a whole 1 / Delta_X is their true rate
+_FASTEST_USUAL = 204_800  # Hz; the highest standard sample rate to which a rounded time step is matched
 #: Hz. Round rates, those of FFT analysers and sound cards, and the divided clocks of NI's delta-sigma modules.
 _USUAL_RATES: set[float] = {digits * 10**power for digits in _ROUND_DIGITS for power in range(5)} | {
     11025,
@@ -64,7 +64,8 @@ def load(source: Source) -> None:
     for index, column in enumerate(columns):
         if column.role == "signal":
             column.clock, column.seams = _start(fields, index), [seam for seam in seams if seam < column.length]
-            column.offset = _x0(fields, index) if has_one_stamp else None  # Different time stamps include X0.
+            # If the columns have different time stamps, those already include each column's start offset.
+            column.offset = _x0(fields, index) if has_one_stamp else None
     source.columns, source.table = columns, True
     source.metadata = {key: fields[key][1] for key in ("Operator", "Date", "Time") if len(fields.get(key, [])) > 1}
 
@@ -150,7 +151,7 @@ def _start(fields: Fields, index: int) -> Clock | None:
 
 
 def _x0(fields: Fields, index: int) -> float | None:
-    """Return the time in seconds of a column's first sample, from an LVM header's row X0, or None."""
+    """Return the time in seconds of a column's first sample, from the LabVIEW header field "X0", or None."""
     with suppress(ValueError):
         return value if isfinite(value := float(_cell(fields, "X0", index).replace(",", "."))) else None
     return None
@@ -201,7 +202,7 @@ def _describe(source: Source, columns: list[Column], fields: Fields) -> None:
 
 
 def _undo_rounding(column: Column, stated: float) -> None:
-    """Give a column the usual sample rate that fits a Delta_X with six decimals. `stated` is 1 / Delta_X, in Hz."""
+    """Set a column's rate to the standard sample rate that fits the file's rounded time step, 1 / `stated` seconds."""
     uncertainty, whole = _STEP_ROUNDING * stated, set() if stated % 1 else {stated}
     usual = {rate for rate in _USUAL_RATES if abs(stated / rate - 1) <= uncertainty and rate <= _FASTEST_USUAL}
     fitting = sorted(usual | whole) if uncertainty > RATE_DISAGREEMENT else []

@@ -76,7 +76,7 @@ def test_a_setup_saved_by_notepad_is_the_same_setup(tmp_path, mark, encoding):
         ('role = "response"', 'role = "base"', "`[specimens]`"),
         ('unit = "g"', 'unit = "MPa"', "channels.base.unit: 'MPa' is not a unit of acceleration"),
         ("ai1", "ai0", "'base' uses the same input"),
-        ("modulus = 75000", "modulus = 75", "not a Young's modulus in MPa"),
+        ("modulus = 75000", "modulus = 75", "not a plausible Young's modulus in MPa"),
         ("modulus = 75000", "", "channels.gauge.modulus: it is missing"),
         ("{ tip = 1.0 }", "{ tipp = 1.0 }", "did you mean 'tip'?"),
         ("shape = { tip = 1.0 }", "", "modes.bending.shape: hotspot 'notch' takes stress from the response"),
