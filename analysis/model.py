@@ -41,7 +41,7 @@ class Sensor:
     earlier_ranges: tuple[tuple[int, float | None], ...] = ()
 
     def range_at(self, frame: int) -> float | None:
-        """Return the sensor's clipping limit that applied at the sample index `frame`."""
+        """Return the sensor's measuring range (the value at which it clips) at the sample index `frame`."""
         return next((limit for stop, limit in self.earlier_ranges if frame < stop), self.range)
 
 
@@ -72,7 +72,7 @@ class Mode:
         return 1 / (2 * np.pi * self.frequency * self.damping)
 
     def receptance(self, frequency: np.ndarray) -> np.ndarray:
-        """Return the modal coordinate q per base acceleration, in metres per m/s², at each frequency in Hz."""
+        """Return the mode's complex displacement per unit base acceleration (m per m/s²), at each frequency in Hz."""
         stiffness = self.frequency**2 - frequency**2 + 2j * self.damping * self.frequency * frequency
         return -self.participation / (4 * np.pi**2 * stiffness)
 

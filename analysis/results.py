@@ -156,7 +156,7 @@ class HotspotResult:
 
 @dataclass(frozen=True)
 class RelativeDamage:
-    """The ratios of damage between a test's levels, which need only an S-N slope and no absolute stress.
+    """How the damage done at a test's excitation levels compares. It needs only an S-N slope, and no absolute stress.
 
     `equivalent_time` is the seconds at the current excitation level that would do all the damage so far. For each
     level, `shares` has its fraction of that damage, and `rates` its damage rate divided by the current level's.
@@ -217,7 +217,7 @@ class SensorResult:
 
 @dataclass(frozen=True)
 class Failure:
-    """A specimen's failure: its time, the test time until then, and each hotspot's rainflow life at that moment."""
+    """A specimen's failure: when it happened, the observed life, and each hotspot's life as predicted by rainflow."""
 
     time: float
     mode: str

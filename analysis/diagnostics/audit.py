@@ -29,7 +29,7 @@ class StressAudit:
         return [self._add_spike(spike) for spike in spikes]
 
     def gauge_ratio(self, hotspot: str) -> float | None:
-        """Return the ratio of modelled to strain-gauge stress, or None with no gauge or too little stress."""
+        """Return a hotspot's modelled stress divided by its strain gauge's; None with no gauge or too little stress."""
         return self._gauges[hotspot].ratio() if hotspot in self._gauges else None
 
     def standing_warnings(self) -> list[Event]:

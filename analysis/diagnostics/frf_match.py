@@ -1,4 +1,4 @@
-"""Compares the peak of a tabulated stress FRF with the resonance that the response sensors measure."""
+"""Compares the peak of a tabulated stress frequency response function (FRF) with the measured resonance."""
 
 from collections.abc import Iterable
 
@@ -12,7 +12,7 @@ _MORE_DAMPED = 1.5  # The allowed ratio of the FRF's damping to the measured one
 
 
 def _has_peak(frf: StressFRF, frequency: float, damping: float) -> bool:
-    """Return whether the FRF is 3 dB higher at a mode's `frequency` than three half bandwidths to either side."""
+    """Return whether a frequency response peaks at `frequency`: it is 3 dB lower 1.5 bandwidths to either side."""
     below, at, above = np.interp(frequency * (1 + 3 * damping * np.array([-1, 0, 1])), frf.frequency, np.abs(frf.value))
     return at > np.sqrt(2) * max(below, above)
 

@@ -172,7 +172,7 @@ def _heights(lines: _Lines) -> np.ndarray:
 
 
 def _resonant_terms(lines: _Lines, pole: complex) -> tuple[np.ndarray, np.ndarray]:
-    """Return a mode's forced response at unit gain, and the transient term due to the segment's start and end."""
+    """Return a mode's response spectrum to the base motion, and the transient spectrum caused by the record's ends."""
     f = lines.frequency[:, None]
     shape = f / ((pole - f) * (pole.conjugate() + f))
     return f * shape * lines.base, abs(pole) * shape * lines.ends
@@ -238,7 +238,7 @@ def _is_separate_mode(fit: _Fit, others: list[_Fit]) -> bool:
 
 
 def _is_precise(fit: _Fit, lines: _Lines) -> bool:
-    """Return whether a fitted pole is precise enough to report. A strong mode is allowed a larger error."""
+    """Return whether a fitted mode is precise enough to report. A mode with a large response may be less precise."""
     shows = np.sum(np.abs(fit.motion(lines)) ** 2) > _VISIBLE * np.sum(np.abs(lines.response) ** 2)
     by_chance = lines.near(abs(fit.pole)).count.sum() / _LINES_PER_ERROR
     per_gain, most = _VISIBLE_ERROR if shows else _FAINT_ERROR

@@ -107,7 +107,7 @@ class Regression:
         return float((2 * np.pi * mode.frequency) ** 2 * explained / (np.linalg.norm(self._base[near]) or np.inf))
 
     def steady_share(self, mode: Mode, signal: np.ndarray, motion: np.ndarray) -> float:
-        """Return the fraction of the record during which a signal stays proportional to a mode's motion.
+        """Return the fraction of the recorded time in which a sensor's signal is proportional to a mode's motion.
 
         `signal` and `motion` are spectra. Their ratio changes when, for example, the specimen cracks.
         """

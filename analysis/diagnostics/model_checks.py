@@ -63,7 +63,7 @@ class ModelChecks:
         self._set_modes(self._setup_modes)
 
     def _set_modes(self, modes: list[Mode]) -> None:
-        """Store the `modes` of the model, and compute the stress spectra that they predict for the checks."""
+        """Store the `modes`, and compute their frequency responses, with which the model checks predict the stress."""
         self._modes = modes
         self._stress = ModelledStress(self._layout, modes, [sensor.factor for sensor in self._sensors])
 
@@ -82,7 +82,7 @@ class ModelChecks:
         return self._matches
 
     def _run_checks(self, spectra: CrossSpectra, frames: float) -> None:
-        """Run the model checks again, unless the spectra have not changed since the last call."""
+        """Compare the model with the measured spectra, unless the spectra have not changed since the last call."""
         if self._last_checked == (seen := (frames, float(spectra.auto[0].sum()), self.miswired)):
             return
         self._last_checked, self._matches, averaged = seen, {}, frames >= FEWEST_FRAMES
@@ -128,7 +128,7 @@ class ModelChecks:
                 yield "modal_gain", name, message
 
     def _outside_bands(self, power: np.ndarray) -> Iterator[Finding]:
-        """Yield a warning for each mode with significant motion outside the frequency band used for its stress."""
+        """Yield a warning for each mode whose stress is undercounted, as much of its motion is outside its passband."""
         f, names = self._stress.frequency, [mode.name for mode in self._modes]
         for mode, band in self._layout.bands:
             lost, motion = 1 - band.gain(f) ** 2, power * np.abs(self._stress.motion[names.index(mode.name)]) ** 2

@@ -31,7 +31,7 @@ class Measured:
     error: float
 
     def nearest_to(self, ideal: float, bias: float = 0.0) -> float:
-        """Clip `ideal` to this measurement's confidence interval, which is first widened by `bias` on each side."""
+        """Return the value closest to `ideal` in this measurement's confidence interval, widened by ±`bias`."""
         margin = _SIGNIFICANT * self.error + bias
         return float(np.clip(ideal, self.value - margin, self.value + margin))
 

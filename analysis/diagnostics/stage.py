@@ -89,7 +89,7 @@ class Diagnostics:
         return self._checks.matches(self.whole(), self._whole_sums()[1])
 
     def recent(self) -> CrossSpectra:
-        """Return the spectra averaged over about the last thirty FFT frames."""
+        """Return the accelerometers' auto- and cross-spectra, averaged over about the last thirty FFT frames."""
         sums = sum((batch.sums for batch in self._latest), self._open.sums)
         return self._spectra(sums, self.recent_time / self._frame_time)
 

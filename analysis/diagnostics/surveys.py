@@ -96,7 +96,7 @@ class Survey:
 
     @property
     def moves_with_base(self) -> bool:
-        """Whether the part follows the base at low frequency: transmissibility starts near 1, with no deep notch."""
+        """Whether the specimen moves with the base at low frequency: transmissibility starts near 1, no deep notch."""
         start = np.median(self.magnitude[:_NEIGHBOURS])
         notches = half_power_resonances(self.frequency, 1 / self.magnitude, _DEEP_NOTCH)
         return 1 / _NEAR_ONE < start < _NEAR_ONE and not notches
@@ -180,12 +180,12 @@ class _CrossSpectra:
 
     @property
     def known(self) -> np.ndarray:
-        """A mask of the bands that are excited and have a high coherence."""
+        """A mask of the frequency bands in which the base vibrates and the response is coherent with the base."""
         coherence = self.coherence * is_excited(self.base)
         return (coherence > _COHERENT) & is_coherent(coherence)
 
     def h1(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the `known` frequencies, and the H1 transmissibility's magnitude and relative standard error there.
+        """Return the coherent frequencies, and the transmissibility's magnitude (H1 estimate) and relative error there.
 
         The error is √((1 − γ²) / (2nγ²)) for a coherence γ² over n FFT lines (Bendat and Piersol, Random Data).
         """
@@ -197,7 +197,7 @@ class _CrossSpectra:
         return self.frequency[known], np.sqrt((self.coherence * self.response)[known] / self.base[known]), error[known]
 
     def is_noisy(self, fitted: list[Resonance]) -> bool:
-        """Return whether most of the response's power is amplified but incoherent, and at no `fitted` resonance."""
+        """Return whether most response power is noise: above the base's, incoherent, and not at a `fitted` peak."""
         if not (known := self.known).any():
             return False
         power = self.lines * self.response * (self.base > _DRIVEN * np.median(self.base[known]))

@@ -1,4 +1,4 @@
-"""Finds resonances that the setup does not list, and weights them by velocity, to which stress is proportional."""
+"""Finds measured resonances that the setup does not list, and estimates their stress from their vibration velocity."""
 
 from dataclasses import dataclass
 

@@ -134,7 +134,7 @@ def _sweep(reversals: np.ndarray, ranges: np.ndarray, means: np.ndarray) -> tupl
 
 @kernel
 def close_reversals(stack: np.ndarray, depth: int, new: int, ranges: np.ndarray, means: np.ndarray) -> tuple[int, int]:
-    """Count the rainflow cycles closed by `new` reversals on `stack`. Returns the stack depth and number of cycles."""
+    """Count the cycles that `new` peaks and valleys close on the rainflow `stack`. Return (stack depth, cycles)."""
     n = 0
     while True:
         left, closed = _sweep(stack[depth : depth + new], ranges[n:], means[n:])
@@ -147,7 +147,7 @@ def close_reversals(stack: np.ndarray, depth: int, new: int, ranges: np.ndarray,
 
 @kernel
 def _copy_reversals(x: np.ndarray, reversals: np.ndarray) -> int:
-    """Copy the values at the reversals of `x`. Returns their number, or -1 if a sample is not finite."""
+    """Copy the peaks and valleys of `x` to `reversals`. Return their number, or -1 if a sample is not finite."""
     i, n, not_finite = 0, 0, 0
     while i + WIDTH + 2 <= len(x):
         prefetch(x, i + _AHEAD)

@@ -63,7 +63,7 @@ def criterion_advice(biaxiality: float, non_proportionality: float) -> str | Non
 
 
 def plane_weights(stresses: ArrayLike, criterion: Criterion, covariance: ArrayLike | None = None) -> np.ndarray:
-    """Return each mode's stress on each candidate critical plane, as planes × modes. Shear stress is doubled.
+    """Return each mode's stress on each plane on which a fatigue crack may start, as planes × modes. Shear is doubled.
 
     Each row turns the modal coordinates into a uniaxial stress history; the most damaging history gives the life.
     Proportional stress needs one row. Otherwise planes are added until every combination of the modes has nearly its

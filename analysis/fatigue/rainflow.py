@@ -102,7 +102,7 @@ class RainflowCounter:
         self._tail = np.empty(0)  # The last two samples. It is not yet known whether the last is a reversal.
 
     def feed(self, block: ArrayLike) -> Cycles:
-        """Return the whole cycles that this block of samples closes."""
+        """Rainflow-count the next block of samples, and return the full cycles that it completes."""
         x = _history(block)
         start = self._open if len(self._tail) else x[:1]
         if len(self._tail):
@@ -113,7 +113,7 @@ class RainflowCounter:
         return Cycles(ranges[:n], means[:n], np.ones(n))
 
     def residue(self, residue: Residue = "half") -> Cycles:
-        """Return the cycles in the residue if the history ends here. Feeding may continue afterwards."""
+        """Return the unclosed rainflow cycles, counted as if the history ended here. More samples may follow."""
         return count_reversals(np.concatenate([self._open, self._tail[1:]]), residue)
 
 

@@ -72,7 +72,7 @@ class _Line:
     residuals: Array  #: Each test's ln(observed life / predicted life).
 
     def log_likelihoods(self, failed: NDArray[np.bool_]) -> Array:
-        """Return each test's log-likelihood, given that it was loaded above the fatigue limit."""
+        """Return the log-likelihood of each specimen's life, assuming that its stress was above the fatigue limit."""
         sigma = max(self.sigma, _LEAST_REAL_SCATTER)
         z = self.residuals / sigma
         return np.where(failed, -(z**2) / 2 - math.log(sigma), log_ndtr(-z))

@@ -1,1 +1,1 @@
-"""Turns stress histories into estimates of life, their confidence intervals and a recommendation."""
+"""Estimates fatigue life from stress histories by several methods, with confidence intervals, and recommends one."""

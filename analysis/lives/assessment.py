@@ -112,7 +112,7 @@ def assess(
 
 
 def relative_damage(hotspot: HotspotResult, slope: float) -> RelativeDamage:
-    """Return the ratios of damage between test levels, for a hotspot with no absolute stress or strength."""
+    """Compare the damage done at a test's excitation levels, for a hotspot of unknown stress scale or strength."""
     life, done = hotspot.current_level.life, hotspot.best.damage
     known = life if life and math.isfinite(life) else None
     shares = tuple(level.damage / done if done else 0.0 for level in hotspot.levels)

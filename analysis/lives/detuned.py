@@ -138,7 +138,7 @@ class DetunedCopies:
         return Baseband(np.fft.ifft(shifted), edges, frames.ends - bank.hop / bank.rate)
 
     def feed(self, baseband: Baseband) -> None:
-        """Drive the oscillators with more of the base's signal, and sum envelope^n over time for each n in `ORDERS`."""
+        """Drive the oscillators with more base acceleration, and sum their amplitudes raised to each of `ORDERS`."""
         (signals, edges, times), self.fits = baseband, {}
         entries = np.searchsorted(self._known[:, 0], times, side="right") - 1
         _, tuned, dampings = self._known[entries].T
@@ -155,9 +155,9 @@ class DetunedCopies:
         self.accumulator.add(self._origin + (np.maximum(ticks, 0) + 0.5) * self.accumulator.tick, sums)
 
     def _turn(self, frequency: np.ndarray) -> np.ndarray:
-        """Return exp(iω·Δt) for each frequency in Hz: its rotation in one sample of the demodulated base signal."""
+        """Return exp(iω·Δt), the phase step per sample, for each frequency (Hz) after the base signal's downshift."""
         return np.exp(2j * np.pi * (frequency / self._rate - self._lines.start / self._size))
 
     def powers(self, sums: np.ndarray) -> np.ndarray:
-        """Return each oscillator's sums of envelope^n from the rows of `sums`, as (…, exponents n, oscillators)."""
+        """Unpack `sums` into each oscillator's time sum of (response amplitude)^n, as (…, exponents n, oscillators)."""
         return sums[..., _HEAD:].reshape(*sums.shape[:-1], len(ORDERS), len(self.frequencies) + 1)

@@ -69,7 +69,7 @@ class Evidence:
         return None if self.alpha1 >= _NARROW else wide
 
     def correction_out_of_range(self) -> str | None:
-        """Return a warning if the short-time narrowband correction is invalid at this S-N slope and damping."""
+        """Return a warning if the S-N slope or damping is outside the short-time narrowband method's valid range."""
         if self.damping is None:
             return None
         if not self.one_slope:

@@ -60,7 +60,7 @@ class HotspotDamage:
         return self._rainflow.closed_damage()
 
     def cycles(self, block: HistoryBlock) -> tuple[np.ndarray, Cycles]:
-        """Return a block's rainflow cycles in MPa, and the time at which each closed, for export.
+        """Return the rainflow cycles (MPa) in a block of stress, and the time at which each cycle closed, for export.
 
         Only cycles in the direction of greatest variance are returned, if their range reaches the rainflow gate.
         """

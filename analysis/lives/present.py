@@ -1,4 +1,4 @@
-"""Finds the latest steady span of an excitation level, from which the life at the current level is computed.
+"""Finds the latest period of steady stress, from which the fatigue life at the current excitation level is computed.
 
 At a constant base rms the stress can still change permanently: the damping falls, the mode drifts towards a fixed sine,
 or the controller switches spectrum. Each of these changes the gain, the ratio of stress variance to base variance. The
@@ -102,7 +102,7 @@ def latest_change(values: np.ndarray, smallest: float) -> int:
 
 
 def _lasting_change(values: np.ndarray, smallest: float) -> int:
-    """Return the index of the last step in `values`, or 0 if there is none or it is part of a repeating load."""
+    """Return the index of the last step change in the mean of `values`; 0 if none, or if the change is periodic."""
     first = latest_change(values, smallest)
     return first if first and _earlier_visits(values, first) < _CYCLIC_VISITS else 0
 
@@ -151,7 +151,7 @@ def _whole_passes(pass_ends: np.ndarray, level: TimeSegment) -> np.ndarray:
 
 
 def _like_passes(lengths: np.ndarray) -> int:
-    """Count a sweep's latest passes of equal duration, or return 0. `lengths` (s) has the latest pass first."""
+    """Return how many of the latest frequency sweeps took equally long, or 0. `lengths` (s) has the latest first."""
     for period in 1, 2:  # The passes up and down may have different rates.
         expected = np.resize(lengths[:period], len(lengths))
         count = int(np.cumprod(np.abs(lengths - expected) < _SAME_PASS * expected + _START_TOLERANCE).sum())

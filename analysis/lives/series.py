@@ -55,7 +55,7 @@ class DamageSeries:
 
     @property
     def damage(self) -> float:
-        """The damage done so far."""
+        """The total fatigue damage (Miner sum) so far."""
         return float((self.amounts if self.counted is None else self.counted).sum())
 
     def rate(self) -> float | None:

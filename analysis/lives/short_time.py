@@ -1,4 +1,4 @@
-"""The windows and correction of the short-time narrowband method: Zorman, Slavič and Boltežar 2021, §3–4.
+"""Time windows and correction factor for short-time narrowband fatigue damage (Zorman, Slavič, Boltežar 2021, §3–4).
 
 Two misprints in the paper are corrected: Eq. A.1 means (√(2σ²))^k, and Eq. 31 needs the stress shape squared.
 """
@@ -40,9 +40,9 @@ def correction_terms(k: float) -> tuple[float, float]:
 
 
 def peak_scaling(cycles: np.ndarray) -> np.ndarray:
-    """Return the factor that scales a record's largest stress to the record length of Zorman et al. (2021).
+    """Return the factor that converts a record's peak stress to the peak expected in a record of a reference length.
 
-    Their correction, Eq. 44, holds for Rayleigh integrals truncated at the largest stress of records of that length.
+    Eq. 44 of Zorman et al. (2021) holds for Rayleigh integrals truncated at the peak stress of records of their length.
     The largest of N Rayleigh peaks grows as √ln N (Longuet-Higgins 1952), where N is `cycles`.
     """
     cycles = np.maximum(cycles, _FEWEST_CYCLES)
@@ -73,7 +73,7 @@ class TruncatedRayleigh:
         self._shares = np.pad(below / np.maximum(below[:, -1:], 1e-300), ((0, 0), (1, 0)))
 
     def shares(self, limits: np.ndarray) -> np.ndarray:
-        """Return the share of the damage below each amplitude in `limits` (MPa), as limits × sigmas."""
+        """Return the fraction of damage done by amplitudes below each of `limits` (MPa), as limits × rms stresses."""
         place = np.minimum(np.outer(limits, 1 / self._sigmas) / self._EDGES[1], len(self._EDGES) - 1.001)
         edge, rows = place.astype(int), np.arange(len(self._sigmas))
         return self._shares[rows, edge] + (place - edge) * (self._shares[rows, edge + 1] - self._shares[rows, edge])
@@ -81,7 +81,7 @@ class TruncatedRayleigh:
 
 @dataclass(frozen=True)
 class Windows:
-    """The windows of the short-time narrowband method, with one entry for each window in each array.
+    """Statistics of short time windows of stress, for the short-time narrowband damage. Arrays have one entry a window.
 
     `times` are their middles, in seconds. `sigma` and `amplitude` are the stress's rms and peak about the window's
     mean. `frequency` and `damping` are the mode's at that time.
@@ -136,7 +136,7 @@ class ShortTimeWindows:
         return float(self._modes[-1, 2])
 
     def follow(self, modes: np.ndarray) -> None:
-        """Set the window length from a mode's measured (time, frequency, damping) rows. Call before feeding samples."""
+        """Set the stress windows' length from a mode's (time, frequency, damping) rows. Call before adding samples."""
         self._modes = np.concatenate([self._modes, modes])
 
     def begin(self, start: float) -> None:

@@ -99,7 +99,7 @@ class Slicer:
 
 
 def slicers_for(recipes: Iterable[Recipe], origin: float) -> dict[Recipe, Slicer]:
-    """Return the `Slicer` (Welch segmenter) of each stress history. Histories from the same filters share one."""
+    """Return the object that computes each stress history's PSD. Histories from the same filters share one object."""
     alike: dict[Hashable, list[Recipe]] = {}
     for recipe in recipes:
         alike.setdefault((recipe.route, recipe.top, _segment_shape(recipe)), []).append(recipe)

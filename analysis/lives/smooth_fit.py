@@ -74,7 +74,7 @@ def smooth_fit(copies: DetunedCopies, sums: np.ndarray) -> SmoothFit | None:
 
 
 def _excited(x: np.ndarray, logs: np.ndarray, copies: DetunedCopies) -> tuple[np.ndarray, tuple[float, float]]:
-    """Return the indices of the oscillators well inside the excited frequency band, and that band's edges in Hz."""
+    """Return the indices of the oscillators tuned well inside the base PSD's frequency range, and that range (Hz)."""
     f, near = copies.frequencies, np.sort(np.argsort(np.abs(x))[:24])
     if len(f) < _FEWEST:
         return np.empty(0, int), copies.edges

@@ -110,7 +110,7 @@ class Lives:
         return self._trials[self.hotspots[name]]
 
     def prepare(self, blocks: dict[Route, list[FilterBlock]]) -> StressBlock:
-        """Do the FFTs that the life estimates need. May run on another thread than `process`."""
+        """Compute the stress spectra that the fatigue life estimates need. May run on another thread than `process`."""
         frames = [block.frames for block in blocks[self._watched] if block.frames] if self._watched else []
         return StressBlock(
             {route: [each.outputs for each in blocks[route] if each.outputs is not None] for route in self._products},
@@ -149,7 +149,7 @@ class Lives:
         return float(found[0]), float(found[1])
 
     def _outputs(self, hotspot: Hotspot) -> list[Mode]:
-        """Return the modes whose modal coordinates the hotspot's stress filters compute; empty for other filters."""
+        """Return the modes from which a hotspot's stress is summed; empty if its filters output the stress directly."""
         route = self._route_of(hotspot)
         return [self._model.mode(name) for name in route.outputs] if isinstance(route, ModalRoute) else []
 

@@ -58,13 +58,13 @@ class AppliedTestView:
 
 
 def _dwelling_at(stage: Stage, at: Mapping[str, float]) -> Stage:
-    """Return a copy of a test stage in which each resonance dwell is at its mode's frequency in `at` (Hz)."""
+    """Return a copy of a test stage with each resonance dwell's sine retuned. `at` maps mode names to Hz."""
     sines = (replace(sine, low=at[sine.mode], high=at[sine.mode]) if sine.mode else sine for sine in stage.sines)
     return replace(stage, sines=tuple(sines))
 
 
 def _implied_lives(stage: Stage, model: Model, found: Mapping[str, ModeResult]) -> tuple[dict[str, float], tuple]:
-    """Return the hotspots' lives in the specified test, using the measured modes; and the names of unmeasured modes."""
+    """Predict each hotspot's life under the specified test from measured modes. Also name the modes not measured."""
     modes, per_g, lives = {mode.name: mode for mode in model.modes}, {}, {}
     for name, own in found.items():
         if own.frequency and own.damping and LEAST_DAMPING <= own.damping < MOST_DAMPING:

@@ -41,7 +41,7 @@ class PsdFit:
         self._set_knots(knots, self.levels)
 
     def optimise(self, steps: int) -> None:
-        """Improve the PSD's levels by up to `steps` Levenberg–Marquardt steps."""
+        """Fit the PSD's breakpoint levels to the target damage spectrum, by up to `steps` Levenberg–Marquardt steps."""
         damping = 1e-4
         residuals, jacobian = self._linearised(self.levels)
         while steps and damping < _MOST_DAMPING:
@@ -57,7 +57,7 @@ class PsdFit:
                 break
 
     def reweight(self) -> None:
-        """Reweight the fit by Lawson's algorithm, to reduce the largest errors in damage."""
+        """Give more weight to the frequencies where the PSD fits the damage spectrum worst (Lawson's algorithm)."""
         for _ in range(12):
             if (sizes := self._error_sizes()).max() <= _CLOSE:
                 break

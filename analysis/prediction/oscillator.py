@@ -1,4 +1,4 @@
-"""One oscillator driven by a history: its rainflow damage, and its largest pseudo and absolute acceleration."""
+"""Simulates one base-driven oscillator, for its rainflow damage and its peak pseudo- and absolute accelerations."""
 
 import math
 
@@ -103,7 +103,7 @@ def _run(
     depth: int,
     totals: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, int]:
-    """Compute an oscillator's response to `x` and count its cycles. Returns the new `tail`, `stack` and `depth`."""
+    """Rainflow-count an oscillator's response to `x`. Return its last samples, the rainflow stack and stack depth."""
     p = np.empty(2 * _SIDE + _BLOCK, np.float32)
     for start in range(0, len(x), _BLOCK):
         part = x[start : start + _BLOCK]
@@ -174,7 +174,7 @@ class Oscillator:
         self._open = stack[:depth].copy()
 
     def end(self) -> None:
-        """Count the reversals that are still open, as half cycles."""
+        """At the end of the signal, add the damage of the unclosed rainflow cycles, counted as half cycles."""
         halves = float(np.sum((np.abs(np.diff(self._open)) / 2) ** self._slope) / 2)
         self._totals[0] += halves
         self._halves += halves

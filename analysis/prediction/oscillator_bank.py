@@ -73,7 +73,7 @@ class RateChooser:
         self.add_power(np.maximum(np.diff(below, prepend=0.0), 0.0))
 
     def ratios(self) -> Array:
-        """Return the lowest sufficient sample rate of each oscillator, divided by the signal's."""
+        """Return the lowest sample rate that keeps each oscillator's damage accurate, as a multiple of the input's."""
         enough = (self._least[:, np.newaxis] <= _RATIOS) & ((self._loss <= _LOSS) | (_RATIOS >= _AMPLE_RATIO))
         return _RATIOS[np.argmax(enough, axis=1)]
 
@@ -122,7 +122,7 @@ class OscillatorBank:
 
     @property
     def damage(self) -> Array:
-        """Each oscillator's damage, extrapolated over its uncounted settling time; NaN if it never settled."""
+        """Each oscillator's fatigue damage, scaled up for the time skipped at start-up; NaN if too much was skipped."""
         counted = np.array([each.damage for each in self.oscillators])
         share = 1 - self.left_out / (self.duration or 1.0)
         return counted / np.where(share > _LEAST_SETTLED, share, np.nan)

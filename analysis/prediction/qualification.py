@@ -1,4 +1,4 @@
-"""Formulas for a qualification: the damage if all axes acted simultaneously, and the reliability demonstrated."""
+"""Formulas for qualification tests: the damage if all axes were shaken at once, and the reliability demonstrated."""
 
 import math
 from collections.abc import Callable, Sequence

@@ -1,4 +1,4 @@
-"""Compares the base acceleration's rms with the specified rms, to find the time at level and out of tolerance."""
+"""Compares the base acceleration's rms with the specified rms, to find how long it was in and out of tolerance."""
 
 import math
 from dataclasses import dataclass
@@ -54,7 +54,7 @@ class ReferenceLevel:
         self._energy = np.cumsum(np.r_[0, power, power])
 
     def judge(self, timeline: Timeline, base: Moments, has_ended: bool) -> LevelVerdict:
-        """Return the seconds so far at the specified rms acceleration, and faults such as never reaching that rms."""
+        """Return how many seconds the test has run at its specified rms acceleration, and any faults in that rms."""
         time_at_level, faults, below, from_rest = 0.0, [], [], True
         was_above, completed = False, None
         needed = max(self._duration - _TIMING_ERROR, self._duration * (1 - _MOST_TIMING_ERROR))

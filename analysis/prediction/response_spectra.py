@@ -113,7 +113,7 @@ def _noise_moments(stage: Stage, frequencies: Array, q: float) -> Array:
 
 
 def _with_sines(stage: Stage, frequency: float, q: float, slope: float, moments: Array) -> Sequence[float]:
-    """Return one oscillator's FDS, ERS and SRS under a stage with sines."""
+    """Return one oscillator's fatigue damage, peak pseudo-acceleration and peak acceleration in a stage with sines."""
     transfer = _oscillator_transfer(frequency, q)
     mix, lines = SineMix.of(stage, transfer, *moments[0]), transfer.lines(*stage.span)
 
@@ -135,7 +135,7 @@ def _with_sines(stage: Stage, frequency: float, q: float, slope: float, moments:
 
 
 def _under_shocks(shocks: HalfSines, frequency: float, q: float, slope: float) -> Sequence[float]:
-    """Return one oscillator's FDS, ERS and SRS under repeated half-sine shocks."""
+    """Return one oscillator's fatigue damage, peak pseudo-acceleration and peak acceleration under half-sine shocks."""
     transfer = _oscillator_transfer(frequency, q)
     peak, cycles = transfer.shock_cycles(shocks)
     absolute = transfer.shock(shocks, lead=1 / (2 * math.pi * frequency * q))  # The damper adds its force.

@@ -1,4 +1,4 @@
-"""The peak velocity and displacement that a schedule needs from the shaker."""
+"""The peak velocity and displacement that a test schedule needs from the shaker."""
 
 import math
 from collections.abc import Sequence

@@ -74,7 +74,7 @@ class ShockTest:
         return events
 
     def _judge(self, end: int) -> list[Event]:
-        """Compare the spectrum of the shock that ends before sample `end`, if any, with the specified spectrum."""
+        """Compare the shock response spectrum of the shock that has just ended, if any, with the specified spectrum."""
         if not self._is_under_way:
             return []
         samples, reference, count = np.concatenate(self._frames), self._reference, self._count

@@ -48,17 +48,17 @@ class _Part:
 
     @property
     def span(self) -> tuple[float, float]:
-        """The lowest and highest frequency in Hz at which the sine may be."""
+        """The frequency range (Hz) in which to look for this sine: its specified range, plus a margin."""
         ratio = _AROUND_MODE if self.sine.mode else 1 + _FREQUENCY_ERROR
         return self.sine.low / ratio, self.sine.high * ratio
 
     def powers(self, frequency: Array, reach: Array | float) -> Array:
-        """Return the specified mean square at 15 points (rows) within `reach` Hz of each frequency (columns)."""
+        """Return the sine's specified mean square at 15 frequencies (rows) within `reach` Hz of each `frequency`."""
         near = frequency + np.linspace(-1, 1, 15)[:, np.newaxis] * (reach + _FREQUENCY_ERROR * frequency)
         return self.sine.amplitude(np.clip(near, *self.span)) ** 2 / 2
 
     def most_rms(self, frequency: Array, reach: Array) -> Array:
-        """Return the highest rms that this sine or band may have within `reach` Hz of each frequency."""
+        """Return the highest specified rms of this sine or swept random band within `reach` Hz of each frequency."""
         reaches = np.abs(frequency - np.clip(frequency, *self.span)) <= reach + self.width / 2
         return reaches * np.sqrt(self.powers(frequency, reach).max(axis=0))
 
@@ -117,7 +117,7 @@ class _Tracks:
         self._own_variance = self._least * (own + _LEAST_ERROR**2)
 
     def _band_powers(self, spectra: Array) -> Array:
-        """Return the mean square along each possible sweep path (columns), from PSDs as blocks × frames × lines."""
+        """Return the measured mean square along each path that the sweep could take in the spectrogram `spectra`."""
         sums = np.cumsum(np.pad(spectra[..., : self._stop.max()], ((0, 0), (0, 0), (1, 0))), axis=2, dtype=float)
         frames = np.arange(spectra.shape[1])
         return self._step * (sums[:, frames, self._stop] - sums[:, frames, self._first]).mean(axis=2)

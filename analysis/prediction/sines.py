@@ -96,7 +96,7 @@ class SineMix:
 
     @classmethod
     def of(cls, stage: Stage, transfer: Transfer, m0: Array, m2: Array) -> "SineMix":
-        """Combine a stage's sines with its random stress, whose moments `m0` and `m2` are at even steps of a sweep."""
+        """Combine a test stage's sine stresses with its random stress (spectral moments at equal time steps)."""
         stresses = [transfer.sine(sine) for sine in stage.sines]
         edges = _common_edges(stage, stresses, m0.size)
         times = (edges[1:] + edges[:-1]) / 2
@@ -117,7 +117,7 @@ class SineMix:
         return np.sqrt(m2 / np.maximum(self.variance, 1e-300))
 
     def evenly(self, rates: Array) -> Array:
-        """Average `rates`, given for each uneven time step, over even time steps through the sweep cycle."""
+        """Resample damage `rates` from the sweep's unequal time steps to equal time steps, by averaging."""
         shares = self.edges / self.edges[-1]
         amounts, count = np.append(0.0, np.cumsum(rates * np.diff(shares))), _EVEN_STEPS if rates.size > 1 else 1
         return np.diff(np.interp(np.linspace(0, 1, count + 1), shares, amounts)) * count

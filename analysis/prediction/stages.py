@@ -1,4 +1,4 @@
-"""The grids of frequency and time on which a stage of a schedule is evaluated."""
+"""Chooses the frequencies and times at which the PSD and damage of each stage of a test schedule are computed."""
 
 import math
 from collections.abc import Sequence

@@ -68,7 +68,7 @@ class LastingFault:
     since: float = 0.0  #: The time in seconds at which the fault probably began.
 
     def is_confirmed(self, time: float, evidence: float) -> bool:
-        """Add `evidence` of a fault (negative if against) to the total. If that reaches 1, reset and return True."""
+        """Add `evidence` for (+) or against (−) a fault to a total. Return True, and reset, if the total reaches 1."""
         self.since = self.since if self.total else time
         total = max(self.total + evidence, 0.0)
         self.total = total if total < 1 else 0.0
@@ -81,12 +81,12 @@ def fault_event(since: float, until: float, problem: str) -> Event:
 
 
 def run_up_share(reference: Reference) -> float:
-    """Return the share of the specified mean square under which a test is taken to be starting or stopping."""
+    """Return the fraction of the specified mean square acceleration below which the shaker is ramping up or down."""
     return 10 ** (-(reference.level_tolerance_db + _RUN_UP_DB) / 10)
 
 
 def longest_low(reference: Reference) -> float:
-    """Return the seconds for which one part of a test (a sine or the random PSD) may be too weak without a fault."""
+    """Return the seconds for which a sine or the random PSD may stay below tolerance before a fault is reported."""
     return float(np.clip(_LOW_SHARE * (reference.duration or 0.0), *_LOW_SECONDS))
 
 
@@ -196,7 +196,7 @@ class Tolerance:
         return events
 
     def end(self) -> list[Event]:
-        """Check the partly filled PSD averages against the tolerance bands, because the signal has stopped."""
+        """At the end of the signal, check the PSD averages that are still incomplete against the tolerance bands."""
         return [event for i in range(_AVERAGES) for event in self._judge(self._sums[i] + self._fresh, self._since[i])]
 
     def recent(self) -> PsdInBands | None:

@@ -82,7 +82,7 @@ class Transfer:
 
     @property
     def resolution(self) -> float:
-        """The width in Hz of the finest detail in the transfer function."""
+        """The frequency step (Hz) that resolves the transfer function's narrowest peak or closest tabulated points."""
         if frf := self._hotspot.frf:
             return float(np.diff(frf.frequency).min())
         return min(mode.damping * mode.frequency for mode in self.modes)

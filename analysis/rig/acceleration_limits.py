@@ -38,7 +38,7 @@ class AccelerationLimits:
         return [event for i in range(seconds.shape[1]) for event in self._judge(first + i * size, seconds[:, i])]
 
     def end(self) -> list[Event]:
-        """Check the acceleration limits in the unfinished last second, at a break in the signal."""
+        """Check the last, incomplete second of samples against the acceleration limits, when the signal stops."""
         first, rest = self._first + self._framer.position, self._framer.rest()
         self._framer = Framer(self._framer.size)
         return [] if rest is None else list(self._judge(first, rest))

@@ -29,7 +29,7 @@ class Estimator(ABC):
         """Return this method's fatigue damage over time. Raises `NotApplicable` if the method cannot be used."""
 
     def level_series(self, timeline: Timeline) -> DamageSeries:
-        """Return the damage over time that is used to compute a separate life for each excitation level."""
+        """Return this method's fatigue damage over time, from which the life at each excitation level is computed."""
         return self.series(timeline)
 
     def history(self, timeline: Timeline) -> tuple[np.ndarray, np.ndarray]:

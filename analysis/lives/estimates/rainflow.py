@@ -42,7 +42,7 @@ class Rainflow(Running):
             self._accumulator.add(times, values, 1 + columns)
 
     def left_open(self, counters: ProjectionCounters) -> TimedCycles:
-        """Return the rainflow residue as cycles, by the hotspot's residue rule or else as half cycles."""
+        """Return the unclosed rainflow cycles, counted as the hotspot's settings say (by default, as half cycles)."""
         return counters.residue(self._rule or "half")
 
     def closed_damage(self) -> float:

@@ -76,7 +76,7 @@ class WholeRecord(Estimator):
         return durations * np.sqrt(m2 / np.maximum(m0, 1e-300)) * self.stress.curve.rayleigh_damage(np.sqrt(m0))
 
     def _shape_factor(self, totals: np.ndarray, levels: np.ndarray) -> float:
-        """Return the ratio of this method's damage to Dirlik's, for the record's PSD at the most damaging level."""
+        """Return this spectral method's damage over Dirlik's, for the stress PSD scaled to the most damaging rms."""
         whole = totals.sum(axis=0)
         if not whole[1] > 0:
             return 1.0

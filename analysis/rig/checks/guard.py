@@ -91,7 +91,7 @@ def _joined(parts: list[np.ndarray], rows: np.ndarray) -> np.ndarray:
 
 
 def window_length(model: Model, rate: float) -> int:
-    """Return the number of samples that are checked at a time: 50 ms, or four cycles of the slowest mode."""
+    """Return the samples per window of the signal fault checks: 50 ms, or four cycles of the lowest mode."""
     slowest = min((mode.frequency for mode in model.modes), default=np.inf)
     return int(np.clip(round(rate * max(0.05, 4 / slowest)), 128, 2**16))
 
@@ -135,7 +135,7 @@ class SignalGuard:
         return checked and replace(checked, rms=rms[:, :ready])
 
     def end(self) -> list[Checked]:
-        """Check and return all the samples that are still held back, at a break in the signal."""
+        """Run the signal fault checks on all buffered samples and return them, at a gap or the end of the signal."""
         last = self._check(self._lost_samples.feed(np.zeros((len(self._sensors), 0), np.float32), final=True))
         if not self._count:
             return [last] if last else []

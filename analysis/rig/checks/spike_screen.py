@@ -34,7 +34,7 @@ def _moments(x: np.ndarray, size: int, lag: int, middle: np.float32, scale: np.f
 
 
 def _stands_alone(sizes: np.ndarray, count: int, reach: int) -> bool:
-    """Whether the peak of the magnitudes `sizes[:count]` is a spike, far above the values `reach` samples away."""
+    """Whether the largest of `sizes[:count]` is an isolated spike, far above the magnitudes `reach` samples away."""
     at = int(sizes[:count].argmax())
     before, limit = sizes[max(at - 2 * reach, 0) : max(at - reach, 0)], float(sizes[at]) / _ISOLATED
     return sizes[at + reach : at + 2 * reach].sum() < limit * reach and before.sum() <= limit * len(before)

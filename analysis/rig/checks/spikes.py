@@ -56,7 +56,7 @@ class SpikeFilter:
         return model.base is not None and len(model.sensors) > 1 and bool(model.modes)
 
     def forget(self) -> None:
-        """Forget the earlier samples, at a break in the signal."""
+        """Reset the spike filter's memory of earlier samples, after a gap in the signal."""
         self._earlier = np.zeros((len(self._factors), 0), np.float32)
         self._last = np.full((len(self._factors), 1, 3), np.nan)
 
