@@ -289,7 +289,7 @@ spectra = response_spectra  #: The function's name in `shakerlife.planning`.
 
 
 def spectra_figure(results: Sequence[SpectraResult]) -> "Figure":
-    """Return one figure with the three spectra of all the `results`."""
+    """Return one figure with the fatigue damage, extreme response and shock response spectra of all `results`."""
     from .spectra_charts import spectra_charts
 
     return figure_of(spectra_charts({each.name: each for each in results}), columns=3)

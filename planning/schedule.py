@@ -33,7 +33,7 @@ class HalfSineSection(Section):
     width: Annotated[Positive, Field(ge=1e-6)] = required(
         "Pulse duration", "How long one half-sine pulse lasts", "s", example="6 ms"
     )
-    count: Annotated[int, Field(strict=True, ge=1)] = required("Number of shocks", "How many shocks the stage has")
+    count: Annotated[int, Field(strict=True, ge=1)] = required("Number of shocks", "How many shocks to apply")
 
     @field_validator("width")
     @classmethod
@@ -44,7 +44,7 @@ class HalfSineSection(Section):
 
 
 class StageSection(ExcitationSection):
-    """A stage of a schedule file. In a mission (the loads in service), its `file` may be a recording."""
+    """One stage of a test schedule file. If the schedule describes service loads, `file` may name a recording."""
 
     takes_recordings = True
 
@@ -52,10 +52,10 @@ class StageSection(ExcitationSection):
     sample_rate: Positive | None = optional(
         "Sample rate", "The time history's sample rate, if its file gives none or a wrong one", "Hz", rare=True
     )
-    duration: Seconds = required("Duration", "How long the stage lasts; for a recording, its time in service", "s")
+    duration: Seconds = required("Duration", "The stage's length, or the service time a recording represents", "s")
     alternative: str | None = optional("Use case", "A name for alternative stages; only the worst counts", rare=True)
     half_sine: HalfSineSection | None = optional(
-        "Half-sine shocks", "Shock pulses instead of a PSD, by default one pulse per second"
+        "Half-sine shocks", "Apply shock pulses instead of random vibration; by default one pulse per second"
     )
 
     @model_validator(mode="before")
@@ -97,7 +97,7 @@ class StageSection(ExcitationSection):
 class OneModeSection(ModeSection):
     """A specimen with one mode, whose stress is known from a static load case."""
 
-    stress_per_g: Positive = required("Stress per g", "The stress at the hotspot under a static 1 g", "MPa")
+    stress_per_g: Positive = required("Stress per g", "The hotspot's stress under a static acceleration of 1 g", "MPa")
     static_mean: Number = static_mean_key(rare=True)
 
     @model_validator(mode="after")
@@ -153,7 +153,7 @@ def in_stage(name: str, index: int) -> Iterator[None]:
 
 
 def _psd_stage(table: StageSection, folder: Path, modes: Mapping[str, float]) -> tuple[Stage, tuple[str, ...]]:
-    """Return a schedule's stage and notes on it. Raises ValueError if the stage's file is a time history."""
+    """Build a test stage from its table in a schedule; return it with notes. Raises ValueError for a time history."""
     try:
         if not table.names_a_recording:
             return table.stage(table.duration, folder, modes)
@@ -197,7 +197,7 @@ def _one_mode_specimen(table: OneModeSection, curve: SNCurveSection, setup: Setu
 
 
 def _from_setup(setup: Setup, curve: SNCurveSection | None, name: str) -> tuple[list[Hotspot], list[str]]:
-    """Return the setup's hotspots whose stress can be predicted, and a note on each hotspot that a gauge measures."""
+    """Return the hotspots whose stress can be predicted, and a note on each one skipped as it uses a strain gauge."""
     if curve and setup.tables.sn_curve:
         raise SetupError(name, [Problem(("sn_curve",), f"{setup.name} has an S-N curve too", "keep only one")])
     tables = setup.tables.model_copy(update={"sn_curve": curve or setup.tables.sn_curve})

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from .tailoring import TailoredTest
 
 _FEW_POINTS = 20  # A curve with fewer points than this has a dot at each point.
-_DAMAGE_RATIO = Scale("Damage ratio", "", "log", including=(0.7, 1.5))
+_DAMAGE_RATIO = Scale("Test damage / target", "", "log", including=(0.7, 1.5))
 
 
 def stress_psd_chart(spectra: Mapping[str, Any]) -> Chart:
@@ -27,7 +27,7 @@ def stress_psd_chart(spectra: Mapping[str, Any]) -> Chart:
 
 
 def spectrum_chart(kind: str, named: Mapping[str, ResponseSpectra], unit: str = "g", per_g: float = 1.0) -> Chart:
-    """Return a chart of each source's "fds", "ers" or "srs" spectrum. `per_g` converts accelerations to `unit`."""
+    """Return a chart of fatigue damage ("fds"), extreme response ("ers") or shock response ("srs") spectra."""
     title, y, factor = {
         "fds": (labels.FDS, Scale("Damage", "cycles·gᵏ", "log", decades=16), 1.0),
         "ers": (labels.ERS, Scale("Peak response", unit, "log", decades=8), per_g),
@@ -51,7 +51,7 @@ def spectra_charts(named: Mapping[str, ResponseSpectra]) -> list[Chart]:
 
 
 def tailoring_charts(test: "TailoredTest", tolerance: float) -> list[Chart]:
-    """Return a tailored test's charts: its PSD, its response spectra beside the mission's, and the damage ratio.
+    """Return charts that compare a tailored test with the service loads: its PSD, response spectra and damage ratio.
 
     `tolerance` is the fraction by which the damage ratio may differ from 1.
     """

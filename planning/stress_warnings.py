@@ -16,7 +16,7 @@ def at_hotspot(name: str, warning: str) -> StressWarning:
 
 
 def in_preferred_unit(warnings: Iterable[str]) -> list[str]:
-    """Return the warnings with their stresses in the unit that the user prefers, as a run's events are shown."""
+    """Return the warnings' texts, with each stress value converted to the unit that the user prefers."""
     return [wording.message(Event(0.0, "", str(each), stresses=stresses_in(each))) for each in warnings]
 
 
@@ -26,7 +26,7 @@ def check_cycles_to_failure(cycles: float, rms: float, place: str) -> list[str]:
     The usual cause is an S-N curve whose constants are in another unit. `rms` is in MPa, and 0 for shocks.
     """
     advice = (
-        'The S-N curve is read in MPa by default: for a curve in ksi, `[sn_curve]` needs `unit = "ksi"`. '
+        'S-N curves are assumed to be in MPa: for a curve in ksi, `[sn_curve]` needs `unit = "ksi"`. '
         "If the curve is right, check the load's level and unit"
         + (f", which give a stress of {quoted_stress(rms)} rms." if rms else ".")
     )
@@ -65,7 +65,7 @@ def peak_warnings(load: str, amplitude: float, ultimate: float | None, static_me
 
 
 def static_mean_notes(correction: MeanStress, is_greatest: bool = False) -> list[str]:
-    """Return a note that says how the static mean stress is corrected for, or no note if that stress is zero.
+    """Return a note on how the life is corrected for the static mean stress, or no note if that stress is zero.
 
     Set `is_greatest` if the stress is the greatest of several FE nodes. The note then says "up to".
     """

@@ -58,7 +58,7 @@ class Sensitivity:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TailoredTest(Presentable):
-    """A random test with a mission's damage. `psd` has breakpoints of Hz and g²/Hz, for `duration` seconds.
+    """A random test (a `psd` of [Hz, g²/Hz] for `duration` seconds) as damaging as the service loads, or mission.
 
     `test` and `mission` hold response spectra. `ratio` is the test's damage / (`factor` · the mission's damage), at
     each natural frequency. If the mission's damage is from rainflow counting, the test's damage is corrected to match.
@@ -87,7 +87,7 @@ class TailoredTest(Presentable):
 
     @property
     def over_test(self) -> Array:
-        """The test's extreme response divided by the mission's, at each natural frequency."""
+        """The peak response in the test divided by the peak response in service, at each natural frequency."""
         return self.test.ers / self.mission.ers
 
     @cached_property
@@ -168,7 +168,7 @@ class TailoredTest(Presentable):
         yield from (Text(note, "warning") for note in self.notes)
 
     def schedule_text(self, folder: Path | None = None) -> str:
-        """Return the text of a schedule to be saved in `folder`, with any specimen and S-N curve of the mission."""
+        """Return this test as the text of a schedule file for `folder`, with the mission's specimen and S-N curve."""
         times = "" if self.factor == 1 else f"{self.factor:g} times "
         remark = (
             f"This test does the fatigue damage of {times}a mission of {span(self.mission.duration)}, at Q = "
@@ -211,14 +211,14 @@ def _target_damage(mission: Mission, each: list[ResponseSpectra], test: Stage) -
 def _both_spectra(
     mission: Mission, each: list[ResponseSpectra], psd: Array, duration: float
 ) -> tuple[ResponseSpectra, ResponseSpectra]:
-    """Return the response spectra of the whole mission, and of a test of `psd` for `duration` seconds."""
+    """Return the response spectra of all service loads (`mission`), and of a test of `psd` for `duration` seconds."""
     whole, stage = mission.combine(each), _stage(psd, duration)
     test = stage_spectra(stage, whole.frequency, whole.q, whole.slope)
     return whole, replace(test, fds=test.fds * (whole.fds / _target_damage(mission, each, stage)))
 
 
 def _duration_for(test: TailoredTest, ratio: float, statistic: Callable[[Array], Any]) -> float:
-    """Return the duration in seconds that a test needs for its peak response to fall to `ratio` times the mission's.
+    """Return the test duration (s) at which the test's peak response is `ratio` times the peak response in service.
 
     A longer test does the same damage at a lower level. `statistic`, such as the median, reduces the peak ratios at all
     natural frequencies to one number.
@@ -256,7 +256,7 @@ def _refuse_if_too_short(test: TailoredTest) -> None:
 
 
 def _corners(mission: Mission) -> list[float]:
-    """Return candidate breakpoints (Hz) for the test PSD, from the mission's PSDs and fixed-frequency sines."""
+    """Return candidate breakpoints (Hz) for the test PSD, from the service loads' PSDs and fixed-frequency sines."""
     found = []
     for table, event in zip(mission.tables.stages, mission.events, strict=True):
         rows = PROFILES[table.profile].psd if table.profile else table.psd or ()
@@ -287,7 +287,7 @@ def tailor(
     breakpoints: int = 30,
     progress: Progress | None = None,
 ) -> TailoredTest:
-    """Find a test PSD that does the damage of a mission in less time, as the command `tailor` does.
+    """Find a test PSD that does the fatigue damage of the service loads in less time, as the command `tailor` does.
 
     Args:
         mission: The path of a schedule of recordings and PSDs in service, or a dict with its tables.

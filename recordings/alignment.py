@@ -48,7 +48,7 @@ def align_channels(file: SignalFile, names: Sequence[str], must_overlap: bool = 
 
 
 def delay_between_alike(file: SignalFile, delays: dict[str, int]) -> int:
-    """Return the largest difference in `delays` (samples) between two channels that measure the same quantity."""
+    """Return the largest difference in start time, in samples, between two channels that measure the same quantity."""
     own = {(quantity_of(file.find(name).waveform_unit()), delay) for name, delay in delays.items()}
     return max((a - b for (one, a), (other, b) in product(own, own) if one == other), default=0)
 

@@ -38,7 +38,7 @@ class TimeProblem(NamedTuple):
     tolerance: float = _UNEVEN_AGREEMENT  # relative
 
     def allows(self, rate: float | None) -> bool:
-        """Return whether the sample `rate` (Hz) agrees with the time column."""
+        """Return whether the sample `rate` (Hz) agrees with the time column's step."""
         return any(isclose(rate or 0, possible, rel_tol=self.tolerance) for possible in self.possible_rates)
 
 
@@ -138,7 +138,7 @@ def _without_rate(column: Column, fault: str) -> TimeAxis:
 
 
 def _as_time_of_day(times: Column, beside: Iterable[Column]) -> Column | None:
-    """Add a date column to a column of hh:mm times. Returns None if there are no dates, or a time is above 24 h."""
+    """Combine hh:mm `times` with the dates in a column `beside` them. None if no dates, or a time is above 24 h."""
     dated = (each for each in beside if each.clock and each.clock.kind == "local date" and each.length >= times.length)
     dates = next((each for each in dated if not (each.head() % DAY).any()), None)
     if not dates or 60 * max(times.head().max(), times.at(times.length - 1)) > DAY:

@@ -1,4 +1,4 @@
-"""Looks up one chunk in a recording's index, which is a version 1 B-tree of the HDF5 file format.
+"""Finds a stored block of samples (an HDF5 chunk) in a recording's index, which is an HDF5 version 1 B-tree.
 
 HDF5's own queries visit every node. For a test of 100 hours that is some 16 000 reads from all over the disk.
 """
@@ -21,7 +21,7 @@ class Chunk(NamedTuple):
 
 
 def last_chunk_up_to(file: BinaryIO, shape: tuple[int, int], frame: float) -> Chunk | None:
-    """Return a recording's last chunk that starts at or before `frame`, or None if its index cannot be read.
+    """Return the last HDF5 chunk that starts at or before the sample index `frame`, or None if the lookup fails.
 
     `shape` is that of the chunks, frames × channels.
     """

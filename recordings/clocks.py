@@ -34,9 +34,9 @@ def clock_after(zero: Clock | None, seconds: float) -> Clock:
 
 
 def has_gap_or_overlap(elapsed: float, samples: int, step: float, uncertainty: float = 0.0) -> bool:
-    """Return whether there is a pause or an overlap between two segments that start `elapsed` seconds apart.
+    """Return whether there is a pause or an overlap between two blocks of samples that start `elapsed` seconds apart.
 
-    The first segment has `samples` samples, `step` seconds apart. `uncertainty` is the relative error of `step`.
+    The first block has `samples` samples, `step` seconds apart. `uncertainty` is the relative error of `step`.
     """
     duration = samples * step
     jitter = min(_MOST_JITTER * duration, STAMP_JITTER)

@@ -37,9 +37,9 @@ def later_parts(path: Path, part_id: str) -> list[Path]:
 
 
 def parts_from(path: Path) -> tuple[list[Path], list[Path]]:
-    """Return two lists: the recording `path` and the files that continue it, in order, and any unusable next files.
+    """Return a test's recording files in order from `path` on, and a second list of continuation files not usable.
 
-    A next file is unusable if it is missing, or if several files continue the same recording.
+    A continuation file is not usable if it is missing, or if several files continue the same recording.
     """
     parts = [path]
     while isinstance(part_id := root_attribute(parts[-1], "id"), str):

@@ -95,7 +95,7 @@ def convert(
 
 
 def read_padded(file: SignalFile, channels: list[Channel], start: int, stop: int) -> np.ndarray:
-    """Return frames `start` to `stop` as an array of frames × `channels`, with NaN where a channel has ended."""
+    """Return the samples from index `start` to `stop`, one column per channel, with NaN where a channel has ended."""
     blocks = []
     for low, high in pairwise(sorted({start, stop, *(c.samples for c in channels if start < c.samples < stop)})):
         running = [i for i, channel in enumerate(channels) if channel.samples >= high]

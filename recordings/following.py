@@ -22,7 +22,7 @@ _FEWEST_REPORTED = 4000  # bytes; a shorter file may equal the start of another 
 
 
 def _seconds_between(earlier: Clock | None, later: Clock | None) -> float:
-    """Return the seconds from `earlier` to `later`, or zero if the two clocks cannot be compared."""
+    """Return the seconds between two time stamps, or zero if one is missing or they have different time origins."""
     if not (earlier and later and earlier.kind == later.kind):
         return 0.0
     elapsed = later.seconds - earlier.seconds
@@ -186,7 +186,7 @@ class Follower:
                         break
 
     def _keep_one(self, shorter: _Entry, longer: _Entry) -> None:
-        """Of two files that start with the same content, leave one out. Reading goes on in the longer one."""
+        """Of two files that start with the same samples, skip the shorter one, so that no sample is read twice."""
         if shorter.size > _FEWEST_REPORTED and shorter.opens():  # Do not warn about a file with only a header.
             names = " and ".join(sorted([shorter.path.name, longer.path.name]))
             self._selection.warn(f"The files {names} hold the same samples, which are counted once.")

@@ -34,7 +34,7 @@ def is_frequency_name(name: str) -> bool:
 
 
 def is_frequency(column: Column) -> bool:
-    """Return whether the column rises and either is named as a frequency or is in Hz."""
+    """Return whether a column is a frequency axis: its values increase, and its name or unit indicates frequency."""
     if column.role:
         return column.role == "frequency"
     named = is_frequency_name(column.name) or _words(column.name)[:1] in (["omega"], ["ω"])

@@ -226,7 +226,7 @@ class _Text(GrowingFile):
             return False
 
     def _find_time(self, lines: list[Line]) -> tuple[str, float, float] | None:
-        """Return the name, step and jitter of the table's time column, or None if it has no evenly spaced one."""
+        """Return the time column's name, its step, and the largest deviation from that step. None if there is none."""
         for position, column in enumerate(self._columns(lines).values()):
             if column.name not in self._names and time_axis(column, leading=not position):
                 if step := measure_spacing(column).step:

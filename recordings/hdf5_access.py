@@ -75,7 +75,7 @@ def open_natively(path: Path, resources: ExitStack) -> h5py.File | None:
 
 
 def _check_text_heaps(path: Path) -> None:
-    """Refuse a file whose global heap, near its start, has a zero-size entry: HDF5 would loop for ever on it."""
+    """Refuse an HDF5 file whose string storage (global heap) has a zero-size entry, which would make HDF5 hang."""
     with path.open("rb") as file:
         head = file.read(_HEAP_SEARCH)
     for heap in _TEXT_HEAP.finditer(head):
@@ -156,7 +156,7 @@ def _split(start: int, stop: int, size: int) -> list[tuple[int, int]]:
 
 
 class DamageReport:
-    """Keeps one warning that lists all the damaged ranges of a dataset, however many chunks they span."""
+    """Collects the unreadable sample ranges of a corrupt HDF5 dataset into a single warning."""
 
     def __init__(self, warnings: list[str], place: str, sample_rate: float | None) -> None:
         self._warnings, self._place, self._rate = warnings, place, sample_rate

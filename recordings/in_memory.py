@@ -71,7 +71,7 @@ def is_psd_table(table: Any) -> bool:
 
 
 def spectra_of_arrays(table: Any, names: Sequence[str], path: Path) -> list[Spectrum]:
-    """Return the spectra in arrays or a pandas table, as `read_spectra` does for a file. Messages name `path`."""
+    """Return the spectra held in arrays or a pandas table. `path` is the name used for the data in error messages."""
     if hasattr(table, "reset_index"):  # The index of a pandas table may hold the frequencies.
         name, unit = split_unit(str(table.index.name))
         if table.ndim == 1 and table.name is None:

@@ -45,7 +45,7 @@ class _Track:
 def join_files(
     files: Sequence[SignalFile], names: Sequence[str] = (), align: Alignment | None = None, rate: float | None = None
 ) -> SignalFile:
-    """Join the named channels (or all) of simultaneous files, with NaN before a channel starts and after it ends.
+    """Merge the channels of files recorded at the same time, with NaN before a channel starts and after it ends.
 
     Files that all have time stamps are aligned by them, unless `align` is "start". `rate` (Hz) resamples the files.
     """
@@ -121,7 +121,7 @@ def _find(file: SignalFile, name: str) -> Channel | None:
 
 
 def _assign_unique_names(tracks: list[_Track]) -> None:
-    """Make the channels' names unique, by using the file's name in those that occur more than once."""
+    """Rename channels that share a name, by adding or substituting the name of the file that each comes from."""
     repeats, per_file = Counter(track.channel.name for track in tracks), Counter(track.file for track in tracks)
     names = []
     for track in tracks:

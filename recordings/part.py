@@ -81,7 +81,7 @@ class Part:
             return self._read_events(self._file)
 
     def read(self, start: int, stop: int) -> np.ndarray:
-        """Return frames `start` to `stop` as an array of frames × all channels, with NaN where the file is damaged."""
+        """Return the samples from index `start` to `stop`, a column per channel, with NaN where the file is damaged."""
         first = self._salvaged_from
         low, high = max(start, first), min(stop, first + len(self._salvaged) * self._chunk)
         if low >= high:

@@ -41,7 +41,7 @@ class PartWriter:
 
     @classmethod
     def create(cls, disk: StagedFile, attributes: dict[str, Any], chunk: int, width: int) -> Self:
-        """Create the file, with chunks of `chunk` frames × `width` channels. If that fails, the file is removed."""
+        """Create the HDF5 file, stored in chunks of `chunk` samples × `width` channels. On failure, remove the file."""
         writer = cls(disk, "w")
         try:
             with writer._changing():

@@ -1,4 +1,4 @@
-"""The most recent frames of a recording, buffered in memory."""
+"""The most recent samples of a recording, buffered in memory."""
 
 from collections import deque
 
@@ -6,7 +6,7 @@ import numpy as np
 
 
 class RecentFrames:
-    """A buffer in memory of a recording's latest frames, from the index `start` up to `stop`."""
+    """A buffer in memory of a recording's latest samples, from the sample index `start` up to `stop`."""
 
     def __init__(self, width: int) -> None:
         self.start = self.stop = 0
@@ -27,7 +27,7 @@ class RecentFrames:
             self.start += len(self._blocks.popleft())
 
     def read(self, start: int, stop: int) -> np.ndarray:
-        """Return a copy of the frames `start` to `stop`, as far as they are in the buffer."""
+        """Return a copy of those samples from index `start` to `stop` that are in the buffer."""
         pieces, end = [], self.stop
         for block in reversed(self._blocks):
             if end <= start:

@@ -113,7 +113,7 @@ class Recorder:
                     raise
 
     def write_gap(self, frames: int) -> None:
-        """Append NaN for lost frames, so that a row's index divided by the sample rate is always its time."""
+        """Append `frames` rows of NaN in place of lost samples, so that later samples keep their correct times."""
         self.write(np.broadcast_to(np.float32("nan"), (frames, len(self.channels))))
 
     def add_event(self, event: dict[str, Any]) -> None:
@@ -131,7 +131,7 @@ class Recorder:
                 raise RecordingError(f"No event can be added to {self.path} ({error.strerror or error}).") from error
 
     def read(self, start: int, stop: int) -> np.ndarray:
-        """Return frames `start` to `stop`, during or after recording. Frames that another program overwrote are NaN."""
+        """Return the recorded samples from index `start` to `stop`. Samples that another program overwrote are NaN."""
         step = min(BLOCK_FRAMES, _CHUNKS_PER_READ * self._chunk)
         pieces, stop = [], min(stop, self.frames)
         while start < stop:
@@ -151,7 +151,7 @@ class Recorder:
         return max(self._free() - RESERVE, 0) / (size + _INDEX_BYTES) * self._chunk / self.sample_rate
 
     def sync(self) -> None:
-        """Wait until the events and all whole chunks are on the disk. The recorder also syncs once a second."""
+        """Wait until the events and all complete blocks of samples are on the disk. This also happens once a second."""
         with self._lock:
             self._check_open()
             with self._writing():

@@ -61,7 +61,7 @@ def _rounded_key(event: dict[str, Any]) -> str:
 
 
 def _earlier_part(file: SignalFile, parts: list[Part]) -> Part:
-    """Open the file recorded just before `parts`, the later files of a test. If renamed, it is found by its id.
+    """Open the recording file that precedes the test's already opened `parts`. A renamed file is found by its id.
 
     Only the same folder is searched. Of several copies the largest is used, since the others may be incomplete.
     """

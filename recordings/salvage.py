@@ -26,7 +26,7 @@ def ends_in_zeros(file: BinaryIO) -> bool:
 
 
 def find_chunks(file: BinaryIO, chunk_bytes: int, position: int = PAGE) -> list[int]:
-    """Return the byte offsets of the chunks from byte `position` on, up to the first that is missing or damaged."""
+    """Scan a recording from byte `position`, and return the offsets of its sample chunks up to the first bad one."""
     size, offsets = chunk_bytes + CHECKSUM_BYTES, []
     while size >= ALIGNED_FROM:
         file.seek(position)

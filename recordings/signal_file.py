@@ -33,7 +33,7 @@ class Channel:
     general_units: tuple[tuple[str, str], ...] = ()  # the file's default (quantity, unit) pairs, if `unit` is missing
 
     def waveform_unit(self, quantity: str | None = None) -> str | None:
-        """Return the unit without a suffix like `pk` or `DC`. With no unit, use the file's default for `quantity`."""
+        """Return the channel's unit without a suffix like `pk` or `DC`, or else the file's default for `quantity`."""
         unit = dict(self.general_units).get(quantity) if quantity and self.general_units else self.unit
         bare = split_qualifier(unit or "")[0]
         return bare if parse_unit(bare) or is_raw_unit(bare) else unit
@@ -100,7 +100,7 @@ class SignalFile:
         return bool(_matching_indices(name, known))
 
     def seams_in(self, names: Sequence[str]) -> list[int]:
-        """Return the index of each frame that follows a pause or a restart in any of the named channels."""
+        """Return the index of each sample that follows a pause or restart of recording in any of the named channels."""
         return sorted({*self.seams, *(frame for name in names for frame in self.pauses.get(self.find(name).name, ()))})
 
     def blocks(

@@ -170,7 +170,7 @@ def _repeats(earlier: _Segment, later: _Segment, frames: int) -> bool:
 
 
 def _splice(segments: list[_Segment]) -> SignalFile:
-    """Return one file with the segments' samples, pauses and events in place, in the units of the first segment."""
+    """Join segments of signal files into one `SignalFile`, with their pauses and events, in the first one's units."""
     source, channels = segments[0].file, segments[0].channels
     rate = channels[0].sample_rate or 0.0
     spliced = SignalFile(source.path)

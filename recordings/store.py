@@ -41,7 +41,7 @@ class Trouble:
 
 
 class Store:
-    """Writes a recording's files, and keeps the last `kept` stored frames in memory for recovery. Not thread-safe.
+    """Writes a recording's files, and keeps the last `kept` samples per channel for recovery. Not thread-safe.
 
     If `kept` is None, the samples are being copied from another file, and no recovery is tried. Frames and times count
     from the start of the recording, whichever file holds them.
@@ -94,14 +94,14 @@ class Store:
         return True
 
     def settle(self, to_the_end: bool) -> None:
-        """Write the waiting chunks and events, retrying until that succeeds, and wait until they are on the disk."""
+        """Write the buffered samples and events, retrying until that succeeds, and wait until they are on the disk."""
         while not self.flush(to_the_end, LAST_PATIENCE):
             time.sleep(RETRY_INTERVAL)
         with suppress(*LOCKED):
             self._writer.disk.sync()
 
     def read(self, start: int, stop: int, is_open: bool) -> np.ndarray:
-        """Return the recording's frames from index `start` up to `stop`, or fewer if they are stored in two places.
+        """Return the recording's samples from index `start` up to `stop`, or fewer if they are stored in two places.
 
         One call reads from only one file, or only from the buffer in memory.
         """

@@ -186,7 +186,7 @@ def _overlapping_blocks(column: Column) -> Iterator[tuple[int, np.ndarray]]:
 
 
 def _summed_errors(errors: np.ndarray) -> np.ndarray:
-    """Return the moving sum of the time steps' errors. Jitter cancels in the sum, but a real jump in time does not."""
+    """Return the moving sum of the time steps' deviations from their mean. Jitter cancels, but a jump does not."""
     return np.convolve(errors, np.ones(2 * _NEIGHBOURS + 1))[_NEIGHBOURS:-_NEIGHBOURS]
 
 

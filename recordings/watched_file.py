@@ -19,7 +19,7 @@ def _read_excerpts(file: BinaryIO, positions: Iterable[int]) -> dict[int, bytes]
 
 
 class WatchedFile:
-    """Remembers a file's size, date and some of its bytes, to recognise it later. `is_replaced` updates them."""
+    """Remembers a file's size, modification time and some of its bytes, to recognise the file later."""
 
     def __init__(self, path: Path) -> None:
         self.path, self.changed_at = path, monotonic()
@@ -58,13 +58,13 @@ class WatchedFile:
         return False
 
     def differs_from(self, fingerprint: bytes) -> bool:
-        """Return whether `fingerprint`, bytes sampled from a file, shows other content. False if too few to tell."""
+        """Return whether the sampled bytes `fingerprint` differ markedly from this file's. False if too few to tell."""
         common = list(zip(self.fingerprint, fingerprint, strict=False))
         is_comparable = len(common) >= min(len(self.fingerprint), _FEWEST_COMPARED)
         return is_comparable and sum(a != b for a, b in common) > _MOST_CHANGED * len(common)
 
     def is_start_of(self, other: Self) -> bool:
-        """Return whether the `other` file starts with all that this file held when it was last seen."""
+        """Return whether the `other` file begins with this file's last known content, as a longer copy would."""
         last_bytes = self.fingerprint[-_EXCERPTS:]  # These rule out most files with no need to open them.
         if self._excerpts and other.fingerprint.startswith(last_bytes, len(self.fingerprint) - len(last_bytes)):
             with suppress(OSError), other.path.open("rb") as file:

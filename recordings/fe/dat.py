@@ -21,7 +21,7 @@ _FAULT = "CalculiX prints participation factors up to three times too large with
 
 
 def printed_participation(path: Path, modes: list[int], frequencies: np.ndarray, notes: list[str]) -> np.ndarray | None:
-    """Return the participation factors (modes × 3) in a .dat file, or None if it is missing or from another run."""
+    """Read modal participation factors (modes × 3) from a CalculiX .dat file. None if missing or from another job."""
     tables: dict[str, dict[int, list[float]]] = {}
     if path.is_file():
         with path.open(encoding="ascii", errors="replace") as file:
@@ -54,7 +54,7 @@ def trusted_participation(
     notes: list[str],
     inertial: bool = False,
 ) -> np.ndarray:
-    """Return the modal participation factors to use for a CalculiX result.
+    """Choose the more reliable of two sets of modal participation factors for a CalculiX FE result.
 
     These are the factors from the .dat file (`printed`). If those are missing or wrong, the factors computed from the
     reaction forces (`balanced`) are used. `inertial` says that those forces show no inclined support.

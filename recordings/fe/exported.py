@@ -249,7 +249,7 @@ class _MergedTables:
         )
 
     def _participation(self, modes: list[int], frequencies: np.ndarray, displacements: list[np.ndarray]) -> np.ndarray:
-        """Return the participation factors from the tables or, where they are missing, from the reaction forces."""
+        """Return the modal participation factors from the FE tables or, if missing, from the reaction forces."""
         given = np.array([self._of_modes["participation"].get(mode, np.full(3, np.nan)) for mode in modes])
         reactions = np.full((len(modes), 3), np.nan)
         instances = np.unique(list(self._instances.values()), return_inverse=True)[1]

@@ -79,7 +79,7 @@ def load(path: Path) -> ModalResult:
 
 
 def _check_shell_output(path: Path, cells: Cells, displacements: list[np.ndarray]) -> list[str]:
-    """Warn of, or refuse, shells and beams saved without OUTPUT=3D, whose mid-plane stress leaves out bending."""
+    """Warn or raise if a CalculiX result has only the mid-plane stress of shells or beams, which leaves out bending."""
     flat = cells.keys() & {"quad", "triangle"}
     is_plane_model = flat and not any(np.nan_to_num(u[:, 2]).any() for u in displacements)
     if is_plane_model or not (flat or cells.keys() == {"line"}):
@@ -175,7 +175,7 @@ class _Reader:
         return rows
 
     def _rows(self, count: int, width: int, form: int) -> tuple[np.ndarray, np.ndarray]:
-        """Read one block of the .frd file, and return its node numbers and `width` values for each node."""
+        """Read one block of a CalculiX .frd result file, and return its node numbers and `width` values per node."""
         if not 0 <= count * 4 * (width + 1) <= self._size - self._file.tell():
             raise self._cut_short()
         if form >= _BINARY:
@@ -221,7 +221,7 @@ class _Reader:
 
 
 def _is_inertia(forces: np.ndarray, motion: np.ndarray) -> bool:
-    """Return whether nodal forces are parallel to the nodes' motion: true of inertia, not of an inclined support."""
+    """Return whether the nodal forces are parallel to the motion, as inertia forces are and support forces are not."""
     direction = motion / np.linalg.norm(motion, axis=1, keepdims=True).clip(min=np.finfo(np.float32).tiny)
     across = forces - direction * (forces * direction).sum(axis=1, keepdims=True)
     return bool(np.linalg.norm(across.sum(axis=0)) < _ACROSS_SHARE * np.linalg.norm(forces, axis=1).sum())

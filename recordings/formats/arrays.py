@@ -66,7 +66,7 @@ def stated_units(attributes: Attributes, count: int) -> list[str]:
 
 
 def general_units(*attributes: Attributes) -> tuple[tuple[str, str], ...]:
-    """Return (name, unit) for each metadata key such as `acceleration_unit`. Earlier arguments override later ones."""
+    """Return (quantity, unit) for each file attribute such as `acceleration_unit`. Earlier arguments take priority."""
     found = ((_GENERAL_UNIT.fullmatch(plain(key)), unit) for each in reversed(attributes) for key, unit in each.items())
     return tuple((match[1], unit.strip()) for match, unit in found if match and isinstance(unit, str))
 
@@ -82,7 +82,7 @@ def _start_offset(*attributes: Attributes) -> float | None:
 
 
 def flag_raw_counts(source: Source, name: str, columns: list[Column], own: Attributes, *inherited: Attributes) -> None:
-    """Mark an integer array's columns as raw ADC counts, and warn, if its scale attribute is not understood."""
+    """Mark an integer array's columns as uncalibrated counts, and warn, if its scale attribute is not understood."""
     certain = (positive(value) for each in (own, *inherited) for value in _matching(each, _CERTAIN_SCALE))
     scales = [*_matching(own, _SCALE), *filter(None, certain)]
     signals = [column for column in columns if not is_axis_array(column.name)]

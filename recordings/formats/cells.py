@@ -165,7 +165,7 @@ class TimeStamps:
 
     @property
     def clock(self) -> Clock:
-        """The time that is zero seconds in this column of time stamps: midnight at the start of its first day."""
+        """The origin from which this column's times are counted: midnight at the start of the column's first day."""
         if not self._first_days:
             return Clock("time of day", 0.0)
         days = next(iter(self._first_days.values())) - datetime(1970, 1, 1).toordinal()

@@ -79,7 +79,7 @@ def is_filler(cells: Row) -> bool:
 
 
 def is_faulty_data(row: Row) -> bool:
-    """Return whether a row is data although it is not all numbers, such as `20*, 50` or `ca. 20, 50`."""
+    """Return whether a table's row is data with text mixed into its numbers, such as `20*, 50` or `ca. 20, 50`."""
     first, *others = [cell for cell in row if cell] or [""]
     valued = any(is_number(split_typed(cell)[0]) or _NUMBER_WITH_REMARK.match(cell) for cell in others)
     numbered = valued and _NUMBER_AMONG_WORDS.match(first)

@@ -71,7 +71,7 @@ def load(source: Source) -> None:
 
 
 def _read_header(source: Source, lines: Iterator[Line], delimiter: str) -> Fields:
-    """Return the rows of an LVM file's header and of its first segment's header, keyed by their first cells."""
+    """Read a LabVIEW (LVM) file's main header and first data header. Each row is keyed by its first cell."""
     fields: Fields = {}
     ended = False
     for _, text in islice(lines, _MAX_HEADER_LINES):
@@ -107,7 +107,7 @@ def _without_special_blocks(lines: Iterator[Line]) -> Iterator[Line]:
 def _data_lines(
     source: Source, lines: Iterator[Line], delimiter: str, first: Fields, seams: list[int]
 ) -> Iterator[Line]:
-    """Yield the data lines of all LVM segments. The index of each row that follows a pause is added to `seams`."""
+    """Yield the data lines of a LabVIEW (LVM) file. The index of each row that follows a pause is added to `seams`."""
     segment: Fields | None = None
     empty: list[Line] = []  # empty lines, which are missing samples unless a header follows
     before, rows, total, ended = first, 0, 0, False
@@ -171,7 +171,7 @@ def _times_between(before: Fields, now: Fields) -> list[float]:
 
 
 def _has_pause(fields: Fields, times: list[float], rows: int) -> bool:
-    """Return whether there is a pause or an overlap between a segment of an LVM file and the next segment.
+    """Return whether there is a pause or an overlap between two consecutive data segments of a LabVIEW (LVM) file.
 
     `fields` is the first segment's header, and `rows` its number of samples. `times` holds estimates of the seconds
     between the two segments' starts. Returns False if the time step is unknown.
@@ -202,7 +202,7 @@ def _describe(source: Source, columns: list[Column], fields: Fields) -> None:
 
 
 def _undo_rounding(column: Column, stated: float) -> None:
-    """Set a column's rate to the standard sample rate that fits the file's rounded time step, 1 / `stated` seconds."""
+    """Replace a sample rate computed from a rounded time step (`stated`, in Hz) by the standard rate that fits it."""
     uncertainty, whole = _STEP_ROUNDING * stated, set() if stated % 1 else {stated}
     usual = {rate for rate in _USUAL_RATES if abs(stated / rate - 1) <= uncertainty and rate <= _FASTEST_USUAL}
     fitting = sorted(usual | whole) if uncertainty > RATE_DISAGREEMENT else []
@@ -214,7 +214,7 @@ def _undo_rounding(column: Column, stated: float) -> None:
 
 
 def _compare_time_channel(source: Source, columns: list[Column]) -> None:
-    """Use an LVM file's channel named "time" as the time axis, if the header gives no time step (Delta_X).
+    """Use a LabVIEW (LVM) file's channel named "time" as the time axis, if the header gives no time step.
 
     If the header does give a time step, warn when the channel disagrees with it.
     """

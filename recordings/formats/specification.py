@@ -96,7 +96,7 @@ class _Specification:
         return rows
 
     def _slope(self, column: PrintedColumn | None, i: int) -> float | None:
-        """Return the slope in row `i` of `column` in dB/octave, or None if there is none."""
+        """Return the PSD's slope in dB/octave from row `i` of a specification's `column`, or None if there is none."""
         cell = self._cell(column, i) if column else None
         if not (column and cell and (cell.octaves or column.holds_slopes)):
             return None

@@ -143,7 +143,7 @@ class _Parser:
             warn(f"From line {self._short} the rows have fewer values. The last channels are assumed to end there.")
 
     def _ends_a_table(self) -> bool:
-        """Return whether the columns whose values stopped one row earlier form their own table, beside a longer one."""
+        """Return whether the columns that ended in the previous row form a separate table with its own x axis."""
         short = np.flatnonzero(self.lengths == self.rows - 1)
         return len(short) > 1 and (short[0] in self._header.axes or is_axis_name(self._header.names[short[0]]))
 

@@ -65,7 +65,7 @@ class _LogToWarnings(logging.Handler):
 
 @contextmanager
 def _patched_nptdms(source: Source) -> Iterator[None]:
-    """Capture npTDMS's warnings and segment metadata, and let it decode LabVIEW's Windows code page."""
+    """Temporarily patch the npTDMS library to capture its warnings and metadata, and to decode Windows-encoded text."""
     log_manager.console_handler.setLevel(logging.ERROR)
     logger, handler = logging.getLogger("nptdms"), _LogToWarnings(source)
     as_text = staticmethod(lru_cache(decode))  # Each segment repeats the same names.
@@ -149,7 +149,7 @@ def _can_scale(channel: Any, properties: dict[str, Any]) -> bool:
 def _add(
     source: Source, name: str, channel: Any, history: PropertyHistory, parents: tuple[dict[str, Any], ...]
 ) -> list[UniformSpan]:
-    """Add a TDMS channel to `source`, with a new column wherever its sample rate or unit changes. Returns the parts."""
+    """Add a TDMS channel to `source` as one column per span of constant sample rate and unit. Returns these spans."""
     spans = [span for span in history.spans if span.first < len(channel)]
     check_limit(f"{source.path}, {name}", "changes of rate or unit", len(spans), MAX_CHANNELS)
     read, columns = with_gaps(_reader(channel), channel.properties), []
