@@ -121,7 +121,7 @@ class Stage:
         return min(float(candidates[np.argmin(np.round(misfit, 6))]), self.duration)
 
     def background(self, borders: Array) -> Array:
-        """Return the broadband random PSD, averaged between adjacent `borders` (Hz) so that its power is preserved."""
+        """Return the test stage's broadband PSD, averaged over each frequency band. `borders` are band edges in Hz."""
         inside = borders[(borders > self.frequency[0]) & (borders < self.frequency[-1])]
         knots = np.union1d(self.frequency, inside)
         values = np.interp(knots, self.frequency, self.density)

@@ -35,13 +35,13 @@ def campaign(
         str | None, typer.Option(metavar="GROUP", help="Fit the S-N curve only to this group of tests.")
     ] = None,
     hotspot: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Hotspot whose life is compared; default: the most damaged.")
+        str | None, typer.Option(metavar="NAME", help="Predict lives at this hotspot; default: the most damaged.")
     ] = None,
     estimate: options.Estimates = None,
     jobs: Annotated[
         int | None, typer.Option(metavar="N", min=1, max=60, help="Number of tests to analyse in parallel.")
     ] = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Analyse on this Dask cluster.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Dask computing cluster to use.")] = None,
     decimal: options.Decimal = None,
     json: options.Json = False,
 ) -> None:

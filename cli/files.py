@@ -53,8 +53,8 @@ def convert(
     append: Annotated[
         bool, typer.Option("--append", help="Join the files end to end, keeping any time gaps between them.")
     ] = False,
-    start: Annotated[float, typer.Option(metavar="S", help="Begin this many seconds after the first sample.")] = 0.0,
-    duration: Annotated[float | None, typer.Option(metavar="S", help="Convert only this many seconds.")] = None,
+    start: Annotated[float, typer.Option(metavar="S", help="Skip this many seconds at the start of the signal.")] = 0.0,
+    duration: Annotated[float | None, typer.Option(metavar="S", help="Seconds of signal to convert.")] = None,
     sample_rate: options.SampleRate = None,
     decimal: options.Decimal = None,
     setup: Annotated[Path | None, typer.Option(metavar="FILE", help="A setup to store in the recording.")] = None,

@@ -34,7 +34,7 @@ def model(
             help="An FE result (.frd, .rst or exported tables), a strain-gauge recording, or the word 'beam'.",
         ),
     ],
-    out: Annotated[Path, typer.Argument(metavar="OUT.toml", help="The setup file to write; it must not exist.")],
+    out: Annotated[Path, typer.Argument(metavar="OUT.toml", help="The name of the new setup file to create.")],
     sensors: Sensors = None,
     axis: Axis = None,
     units: Units = None,
@@ -73,7 +73,7 @@ def model(
     bending_modes: Annotated[int | None, _beam_option("N", "number of modes; default: all up to 10 kHz.")] = None,
     decimal: options.Decimal = None,
 ) -> None:
-    """Write a setup from an FE result, a run with a strain gauge, or a beam's dimensions."""
+    """Write a setup file from a finite-element result, a strain-gauge recording, or a beam's dimensions."""
     from ..planning.modelling import scripting
 
     written = scripting.model(

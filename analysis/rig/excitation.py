@@ -102,7 +102,7 @@ def _apex(extreme: Frame, sines: list[Frame]) -> float:
 
 
 class _LazySpectra:
-    """Computes the spectra of only those frames that are asked for. `batches` are 1 × frames × samples."""
+    """Computes the spectra of signal frames on demand. Each array in `batches` has the shape (1, frames, samples)."""
 
     def __init__(self, batches: list[np.ndarray]) -> None:
         self._frames = [frame for batch in batches for frame in batch[0]]

@@ -92,7 +92,7 @@ class Rig:
             self.levels.mark(mark.time)
 
     def timeline(self, locked_until: float = math.inf) -> Timeline:
-        """Return the levels, ramps and pauses so far. Until `locked_until` (s), a drifting sine counts as a dwell."""
+        """Return the test's levels, ramps and pauses. Before the time `locked_until`, no sine counts as a sweep."""
         found, excitation = self.levels.timeline(self.now), self.excitation.latest(locked_until)
         timeline = self._faint_sines.as_levels(by_excitation(found, self.excitation, self.levels.settling))
         kind, pass_ends = excitation and excitation.kind, None
@@ -130,7 +130,7 @@ class Rig:
         return RigBlock(self._temperatures.restore(checked), events, self.levels.bin_edges.edges)
 
     def _time_limit(self, samples: np.ndarray) -> list[Event]:
-        """Return an event once the signal has lasted for `limits.time`. Gaps do not count."""
+        """Return a "time limit" event once the measured time, without gaps, reaches the setup's `limits.time`."""
         if not (limit := self.model.limits.time):
             return []
         measured, left = np.flatnonzero(~np.isnan(samples).all(axis=1)), round(limit * self.rate) - self.measured

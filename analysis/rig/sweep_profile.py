@@ -21,7 +21,7 @@ _Row = tuple[float, float, float]  # A frame's time (s), ln frequency and ln pow
 
 
 def _excess(row: _Row, profile: np.ndarray) -> float:
-    """Return a frame's ln power minus the sweep `profile`'s at the same frequency; NaN if the profile has no value."""
+    """Return ln(measured power / reference power) at one frequency of a sweep; NaN if `profile` has no value there."""
     return row[2] - float(np.interp(row[1], profile[1], profile[2], math.nan, math.nan))
 
 
@@ -40,14 +40,14 @@ class SweepProfile:
         self._departures, self._is_above = deque[_Row]([], _MOST_FRAMES), False  # Frames that differ from the profile.
 
     def gain(self) -> tuple[float, float] | None:
-        """Return the start (s) of the last sweep pass with no level change, and the present amplitude / that pass's."""
+        """Return the start time of the last sweep pass at one level, and the ratio of the amplitude now to then."""
         if (whole := self._last_whole) is None:
             return None
         known = [each for row in self._latest if not math.isnan(each := _excess(row, whole))]
         return (float(whole[0].min()), math.exp(median(known) / 2)) if known else None
 
     def add(self, time: float, frequency: float, rms: float) -> None:
-        """Compare the sweep's `rms` at `time` (s) with the profile's value at the same `frequency` (Hz)."""
+        """Detect a change of test level, by comparing a sweep's `rms` with an earlier pass at the same `frequency`."""
         self._pass.append(row := (time, math.log(frequency), 2 * math.log(rms)))
         self._latest.append(row)
         if self._profile is None or math.isnan(excess := _excess(row, self._profile)):

@@ -169,7 +169,7 @@ class SweptTones:
                 self._found_at, self._sweeps_until = self._count, self._count + span + _SWEEP_TIMEOUT
 
     def _watch_for_change(self, shares: np.ndarray) -> None:
-        """Start a closer search for a sweep if a new tone has appeared in the spectrum, or the rms has risen."""
+        """Search more often for a sweep if a new tone has appeared in the base's spectrum, or its rms has risen."""
         totals = list(self._totals)
         if (shares > _NEW_TONE * (self._usual + _LEAST_SHARE)).any():
             self._changed_at, self._searches_until = self._times[-1], self._count + _CLOSE_SEARCH

@@ -50,7 +50,7 @@ def rayleigh_sum(rate: float, *sigmas: float) -> GammaCycles:
 
 
 def _envelope_frequency(band: Spectrum) -> float:
-    """Return the frequency of a band's envelope: zero-crossing rate × Vanmarcke's bandwidth (Han et al., Eq. 21)."""
+    """Return the mean frequency of the envelope of the stress in one frequency band (Han et al., Eq. 21)."""
     return band.zero_crossing_rate * math.sqrt(1 - band.alpha1**2)
 
 

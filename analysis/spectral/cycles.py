@@ -29,7 +29,7 @@ class GammaCycles:
     power: float = 2.0
 
     def damage_rate(self, curve: SNCurve) -> Array:
-        """Return the damage per second of each population of cycles."""
+        """Return the fatigue damage per second on the S-N `curve`, for each distribution of cycle amplitudes."""
         return self.rate * curve.mean_damage(self.scale, self.shape, self.power)
 
 

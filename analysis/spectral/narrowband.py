@@ -13,7 +13,7 @@ def narrowband(spectrum: Spectrum) -> list[GammaCycles]:
 
 
 def narrowband_rate(m0: ArrayLike, m2: ArrayLike, curve: SNCurve) -> Array:
-    """Return the narrowband damage per second for each pair of spectral moments (MPa², Hz); 0 without power."""
+    """Return the narrowband fatigue damage per second from a stress PSD's spectral moments; 0 if the PSD is zero."""
     sigma = np.sqrt(np.maximum(m0, 0.0, dtype=float))
     rate = np.sqrt(np.maximum(m2, 0.0, dtype=float)) / np.where(sigma > 0, sigma, 1.0)
     return rayleigh(rate, sigma).damage_rate(curve)

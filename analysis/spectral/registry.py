@@ -85,7 +85,7 @@ def _method(name: str) -> Method:
 
 
 def damage_rate(method_name: str, spectrum: Spectrum, curve: SNCurve) -> float:
-    """Return a method's damage per second for a stationary Gaussian stress PSD. Raises `NotApplicable`."""
+    """Return the fatigue damage per second of a stress PSD by the named method, or raise `NotApplicable`."""
     method = _method(method_name)
     if not spectrum.has_cycles:
         return 0.0
@@ -104,7 +104,7 @@ def damage_rate(method_name: str, spectrum: Spectrum, curve: SNCurve) -> float:
 
 
 def amplitude_density(method_name: str, spectrum: Spectrum, amplitudes: ArrayLike) -> Array:
-    """Return the method's probability density of rainflow amplitudes, per MPa. Raises `NotApplicable`."""
+    """Return the probability density (1/MPa) of cycle amplitudes by a spectral method, or raise `NotApplicable`."""
     method = _method(method_name)
     if not method.has_density:
         raise NotApplicable("this method only corrects the damage, and has no distribution of amplitudes")

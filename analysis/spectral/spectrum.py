@@ -73,7 +73,7 @@ class Spectrum:
         self._unit_moments: dict[float, float] = {}
 
     def unit_moment(self, order: float) -> float:
-        """Return the moment of the PSD scaled to unit variance, in Hz^order."""
+        """Return the PSD's spectral moment of this `order` divided by the PSD's variance, in Hz^order."""
         if order not in self._unit_moments:
             self._unit_moments[order] = float(np.sum(self.shares * self.frequency**order))
         return self._unit_moments[order]
@@ -113,7 +113,7 @@ class Spectrum:
 
     @property
     def epsilon(self) -> float:
-        """The spectral width √(1 − α₂²)."""
+        """The PSD's spectral width √(1 − α₂²), where α₂ is the irregularity factor. It is 0 for a single frequency."""
         return math.sqrt(1 - self.alpha2**2)
 
     @property

@@ -44,7 +44,7 @@ def _add(
 
 
 class FrozenEdges(NamedTuple):
-    """An immutable copy of the bin edges (s) of a damage history, which can be passed to another thread."""
+    """An immutable copy of the times (s) that divide a damage history into bins, safe to pass to another thread."""
 
     times: np.ndarray
     latest: float
@@ -63,7 +63,7 @@ class BinEdges:
         self._followed: np.ndarray | None = None
 
     def set(self, times: Iterable[float]) -> None:
-        """Replace the bin edges (s) of the damage history. Edges that were added with `keep` stay."""
+        """Replace the times (s) that divide the damage history into bins. Times that were added with `keep` stay."""
         self.times = np.array(sorted({*times, *self._kept}))
         self.latest = max(self.latest, float(self.times[-1]))
 
@@ -83,7 +83,7 @@ class BinEdges:
         self.expect(time)
 
     def expect(self, time: float) -> None:
-        """Add a provisional bin edge at `time` (s). The next call of `set` removes it."""
+        """Divide the damage history's time bins at `time` (s), but only until the next call of `set`."""
         self.times = np.sort(np.append(self.times, time))
 
 
@@ -135,7 +135,7 @@ class Accumulator:
 
     @property
     def sums(self) -> np.ndarray:
-        """The accumulated sums, as time slots × columns, up to the latest entry."""
+        """The sum of the values added in each time slot so far, with a row per slot and a column per quantity."""
         return self._merged().sums
 
     @property
@@ -153,7 +153,7 @@ class Accumulator:
         return self.sums[slice(*np.searchsorted(self.times, [start, end]))].sum(axis=0)
 
     def recent(self, seconds: float) -> tuple[np.ndarray, np.ndarray]:
-        """Return the times and the accumulated sums of the latest time slots, which cover at most `seconds`."""
+        """Return the time of each slot in the last `seconds`, and the sums of the values that were added to it."""
         count = min(math.ceil(seconds / self.tick), self._reach, self._used)
         stop = self._fine + self._used - int(self._edges[self._fine])
         return self.origin + self.tick * (self._edges[stop - count : stop] + 0.5), self._sums[stop - count : stop]

@@ -42,7 +42,7 @@ class Band:
 
     @property
     def reach(self) -> float:
-        """The seconds after which the band's impulse response, a Gaussian pulse, has fallen under 1e-5 of its peak."""
+        """The seconds after which the band-pass filter's impulse response has fallen below 1e-5 of its peak."""
         return 0.76 / self.softness
 
 
@@ -98,9 +98,9 @@ class FilterBank:
         self.begin(0.0)
 
     def design(self, gains: np.ndarray, advances: Sequence[float] = ()) -> None:
-        """Set the frequency response. `gains` is outputs × inputs × `frequency`.
+        """Set each filter's frequency response. `gains` holds complex gains, shaped (outputs, inputs, frequencies).
 
-        The first inputs are also moved earlier in time by `advances` seconds, to remove a delay between channels.
+        `advances` has the seconds by which to move each input earlier, to remove a delay between channels.
         """
         self.gains = gains.astype(np.complex64, copy=False)
         self._gains = self.gains * np.float32(self.size * self._ratio)  # The inverse FFT divides by its length.

@@ -54,9 +54,9 @@ def rate_factors(amounts: np.ndarray, durations: np.ndarray, shortest_batch: flo
 def life_interval(
     life: float | None, factors: tuple[float, float] | None, time: float
 ) -> tuple[tuple[float, float] | None, float | None, float | None]:
-    """Return a life's confidence interval, its relative half-width, and the further seconds needed for ±10 %.
+    """Return a fatigue life's confidence interval, its relative half-width, and the extra test time to reach ±10 %.
 
-    `factors` are the bounds of the damage rate's confidence interval, as ratios to the rate, from `time` seconds.
+    `factors` are the damage rate's confidence bounds divided by that rate. `time` is the seconds measured so far.
     """
     if not (life and math.isfinite(life) and factors):
         return None, None, None

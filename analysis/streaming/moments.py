@@ -90,9 +90,9 @@ class Moments:
         return start + (np.floor((samples + 0.5) * (1 / self.tick)) + 0.5) * (self.tick / self.rate)
 
     def sums_of(self, ticks: np.ndarray, transverse: np.ndarray | float = 0.0) -> np.ndarray:
-        """Return Σx⁰ to Σx⁴ of the samples x in each row of `ticks`, for variance and kurtosis, then `transverse`.
+        """Return the sums Σx⁰ to Σx⁴, which give variance and kurtosis, for each row of samples x in `ticks`.
 
-        A constant offset is first subtracted from the samples. A missing sample gives NaN.
+        `transverse` is appended as a sixth column. An offset is first subtracted from x. A missing sample gives NaN.
         """
         if np.isnan(self._offset) and len(known := np.flatnonzero(~np.isnan(ticks[:, 0]))):
             self._offset = float(ticks[known[0], 0])

@@ -19,7 +19,7 @@ _ORIGIN, _HELD, _OUTPUTS, _INPUTS = 0, 1, 2, 4
 
 @kernel
 def recur(x: np.ndarray, out: np.ndarray, weights: np.ndarray, state: np.ndarray) -> None:
-    """Run a second-order IIR filter on `x` into `out`, which may be `x`. `Recursion` prepares `weights` and `state`."""
+    """Apply a second-order recursive filter to `x`, writing to `out`. `Recursion` prepares `weights` and `state`."""
     inputs, outputs = np.empty(_BLOCK + 3 * WIDTH), np.empty(_BLOCK + 3 * WIDTH)
     past, present = transposed(weights, 0, WIDTH + 4), transposed(weights, 4, WIDTH + 4)
     for start in range(0, len(x), _BLOCK):

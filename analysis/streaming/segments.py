@@ -68,7 +68,7 @@ class Segmenter:
         self._start, self._framer = start, Framer(self.size, self.size // 2)
 
     def feed(self, rows: np.ndarray) -> list[Transforms]:
-        """Add samples, and return the transforms of the segments now complete, in batches."""
+        """Add samples, and return the FFTs of the signal segments that they complete, in batches."""
         position, hop = self._framer.position, self.size // 2
         span = self._framer.feed_span(rows)
         if span is None:

@@ -22,7 +22,7 @@ class Cusum:
         return max(self.upper, self.lower)
 
     def update(self, deviation: float) -> int:
-        """Add an observation. Return +1 once the mean has risen, −1 once it has fallen, and otherwise 0."""
+        """Add a sample's deviation from the expected mean. Return +1 if the mean has risen, −1 if fallen, else 0."""
         self.upper = max(self.upper + deviation - self.drift, 0.0)
         self.lower = max(self.lower - deviation - self.drift, 0.0)
         self.run = self.run + 1 if self.statistic else 0

@@ -214,7 +214,7 @@ def parts(typing: Any, vector: Any) -> Any:
 
 
 def _choice(comparison: str) -> Any:
-    """Define the element-wise maximum or minimum of two real SIMD vectors. A NaN in the first vector is ignored."""
+    """Build a numba function for the element-wise maximum or minimum of two SIMD vectors. It skips NaN in the first."""
 
     def emit(context: Any, builder: Any, signature: Any, both: Any) -> Any:
         return builder.select(builder.fcmp_ordered(comparison, *both), *both)

@@ -42,7 +42,7 @@ class Baseline:
 
 
 def _starting_line(x: np.ndarray) -> tuple[float, float, float]:
-    """Fit a line to `x`. Return x[0], the line's start relative to x[0], and its slope (0 if not significant)."""
+    """Fit a drift line to samples `x`. Return x[0], the line's intercept minus x[0], and its slope (0 if unclear)."""
     rise, steps = x - x[0], np.arange(len(x)) - (len(x) - 1) / 2
     mean, slope = rise.mean(), rise @ steps / max(steps @ steps, 1.0)
     if np.std(rise - slope * steps) > _CLEAR_DRIFT * abs(slope) * len(x):

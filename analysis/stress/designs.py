@@ -47,7 +47,7 @@ def gauge_route(route: FilteredRoute, column: int, factor: float, bands: list[Ba
 
 
 def frequency_span(modes: list[Mode], rate: float) -> tuple[float, float]:
-    """Return the frequencies in Hz of the lowest mode, and of the highest that a sample rate of `rate` Hz resolves."""
+    """Return the frequencies (Hz) of the lowest mode, and of the highest mode that the sample `rate` resolves."""
     slowest = min(mode.frequency for mode in modes)
     return slowest, max((mode.frequency for mode in modes if is_resolved(mode, rate)), default=slowest)
 

@@ -54,7 +54,7 @@ class UnfilteredEnds:
             self._tail.feed(rest)
 
     def tail_matters(self) -> bool:
-        """Return whether the last samples, not yet filtered, hold a notable share of the vibration energy."""
+        """Return whether the signal's last samples, which are not yet filtered, hold much of its vibration energy."""
         return _energy(self._sums(self._tail.samples().astype(np.float32))) > _TAIL_MATTERS * _energy(self._whole)
 
     def end(self, unseen: int) -> None:

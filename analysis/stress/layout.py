@@ -120,7 +120,7 @@ class Layout:
 
     @property
     def leading(self) -> list[HotspotSource]:
-        """One stress source per hotspot: of its candidate critical planes, the one likely to be most damaged."""
+        """For each hotspot, the definition of its stress on the plane that is likely to have the most damage."""
         return list({source.hotspot.name: source for source in reversed(self.sources)}.values())[::-1]
 
     def standing_warnings(self) -> list[Event]:
@@ -325,7 +325,7 @@ def _size(mode: Mode) -> float:
 
 
 def _near_nodes(modes: list[Mode]) -> list[Mode]:
-    """Return the modes with a vibration node near the sensors, if they can be modelled from the base instead."""
+    """Return the modes that hardly move the sensors, and whose motion can be computed from the base's instead."""
     largest = max(map(_size, modes))
     return [
         mode

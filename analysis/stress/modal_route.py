@@ -138,9 +138,9 @@ class ModalRoute(FilteredRoute):
         self.bank.design(gains, advances=[0.0, self.delay] if self.delay else [])
 
     def _from_responses(self, mode: Mode, mix: ResponseMix) -> np.ndarray:
-        """Return the frequency response from each channel to a mode's coordinate.
+        """Return the frequency response from each accelerometer channel to a mode's displacement (modal coordinate).
 
-        The model, driven by the base, supplies what lies outside the mode's band, and removes the other modes.
+        Motion simulated from the base acceleration fills in outside the mode's frequency band, and cancels other modes.
         """
         f, neighbours = self.bank.frequency, [self.modes[name] for name in mix.neighbours]
         bands = moved_bands(self._bands[mode.name], mode, neighbours)

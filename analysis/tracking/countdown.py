@@ -114,7 +114,7 @@ class Countdown:
         return CountdownResult(self._mode, median, (early, late))
 
     def projection(self, now: float = 0.0) -> Projection | None:
-        """Return the forecast times from `now` to several frequency drops, from the latest crack-growth fit."""
+        """Forecast the seconds from `now` until a crack lowers the natural frequency by each of several amounts."""
         if not (self._limits.frequency_drop and (fit := self._fit)):
             return None
         rates, variance_in_a_second, averaged = self._clock.rates()
@@ -211,6 +211,6 @@ def _recovery(series: DropSeries) -> float:
 
 
 def _last_crossing(times: np.ndarray, values: np.ndarray, level: float) -> float:
-    """Return the time at which the values, which start below the level, last rose through it."""
+    """Return the last time at which the series `values` rose through the threshold `level`. It must start below."""
     last = int(np.flatnonzero(values < level)[-1])
     return float(np.interp(level, values[last : last + 2], times[last : last + 2]))

@@ -40,7 +40,7 @@ class RandomAmplitude:
         self.is_even = False  #: Whether the base's level is constant, with no bursts or quiet periods.
 
     def levels(self, seen: FrameEstimate, seconds: float) -> Weights:
-        """Add an FFT frame, `seconds` after the last. Return the amplitudes (dB) that may shift the frequency."""
+        """Add an FFT frame. Return the response and base amplitudes (dB) on which the natural frequency may depend."""
         (base, response), self._frames = seen.mean_squares, self._frames + 1
         change = abs(decibels(base / (self._bases[0] or base)))
         is_step = change > max(STEADY_LEVEL, STEP_SCATTERS * self._scatter) and self._frames > BASE_MEMORIES[0]

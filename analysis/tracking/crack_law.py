@@ -106,14 +106,14 @@ def fit_growth(series: DropSeries, limit: float, targets: int = 8) -> GrowthFit:
 
 
 def _relative_size(age: np.ndarray, shape: np.ndarray, growth: np.ndarray) -> np.ndarray:
-    """Return the ratio of the frequency drop a time `age` ago to the present drop, by the growth law. `shape` ≠ 0."""
+    """Return the crack-growth law's frequency drop at a time `age` ago, divided by the present drop. `shape` ≠ 0."""
     return np.exp(np.log(np.maximum(1 + shape * growth * age, 1e-12)) / -shape)
 
 
 def _regress(values: np.ndarray, models: np.ndarray, whiten: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Fit a positive multiple of each model by generalised least squares. Return log likelihoods and multiples.
+    """Scale each curve in `models` to fit `values`. Return each fit's log likelihood and its scale factor (≥ 0).
 
-    `whiten` is the inverse of the Cholesky factor of the values' covariance.
+    The fit is by generalised least squares. `whiten` is the inverse of the Cholesky factor of the values' covariance.
     """
     values, flat = whiten @ values, models.reshape(-1, len(values)) @ whiten.T
     norm, product = np.einsum("mi,mi->m", flat, flat) + 1e-300, np.maximum(flat @ values, 0.0)

@@ -150,7 +150,7 @@ class DropWatch:
             self._restart()
 
     def _evident_change(self, level: float) -> str:
-        """Return the kind of event that the latest frequency estimate indicates, or an empty string."""
+        """Return the event that the natural frequency now indicates: a drop, a rise, a recovery, or "" for none."""
         drop, least = self.filter.drop, max(self._limit, SIGNIFICANCE * self.filter.error)
         alone, error = self.filter.observed
         if self.failed_level is not None:

@@ -18,9 +18,9 @@ _OVER_NOISE = 2.0  # A fitted resonance is taken as noise unless it explains thi
 
 @brief_kernel
 def _eliminate(matrix: np.ndarray, columns: range) -> None:
-    """Solve a least-squares problem in its Gram matrix, in place, for the regressors in `columns` (sweep operator).
+    """Solve least-squares normal equations in place, by Gauss-Jordan elimination of the unknowns in `columns`.
 
-    The regressors' rows become the coefficients, their own block its inverse, and the rest the residuals' Gram matrix.
+    Their rows then hold the fitted coefficients, and the other rows hold the sums of products of the residuals.
     """
     for i in columns:
         pivot = 1 / (abs(matrix[i, i].real) + 1e-150)

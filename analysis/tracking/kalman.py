@@ -37,7 +37,7 @@ class KalmanFilter:
         self._moments[i], self._moments[:, i] = moments, moments[:-1]
 
     def add_noise(self, name: Hashable, variance: float) -> None:
-        """Add process noise to one state."""
+        """Make the Kalman filter's estimate of the variable `name` less certain, by adding to its variance."""
         self._moments[self._index[name], self._index[name]] += variance
 
     def observe(self, weights: Weights, value: float, variance: float) -> None:
@@ -48,12 +48,12 @@ class KalmanFilter:
         self._moments -= moments[:-1, None].dot(moments[None])
 
     def pull(self, name: Hashable, value: float, weight: float) -> None:
-        """Draw a state towards a `value`, by a pseudo-measurement that divides its variance by 1 + `weight`."""
+        """Move the Kalman filter's estimate of `name` towards `value`, and divide its variance by 1 + `weight`."""
         if weight * (variance := self.variance(name)) > 0:
             self.observe({name: 1.0}, value, variance / weight)
 
     def _combine(self, weights: Weights) -> tuple[float, float, np.ndarray]:
-        """Return the mean and variance of a weighted sum of states, and its row for the covariance matrix."""
+        """Return the mean and variance of a weighted sum of the filter's variables, and its covariance with each."""
         row = np.zeros(len(self._moments))
         for name, weight in weights.items():
             row[self._index[name]] = weight

@@ -155,6 +155,6 @@ def _scaled_to_probe(model: Model, probe: Probe, columns: list[int], other: Mode
 
 
 def transfer_function(modes: list[Mode], frequency: np.ndarray) -> np.ndarray:
-    """Return the modes' relative acceleration per unit base acceleration, omitting those of unknown participation."""
+    """Return the transfer function from base to relative acceleration, summed over modes of known participation."""
     motion = sum((mode.receptance(frequency) for mode in modes if mode.participation_given), 0j * frequency)
     return (-((2 * np.pi * frequency) ** 2) * motion).astype(np.complex64)

@@ -130,7 +130,7 @@ class Presence:
             self._weigh(max(seen.time, self._clock), _SHOWN, self.now)
 
     def could_be_at(self, frequency: float) -> bool:
-        """Whether a peak at `frequency` Hz may be this mode: it is near the last fits, or nearer the setup's value."""
+        """Whether a peak at `frequency` Hz may be this mode, judged by the mode's recent and expected frequencies."""
         setup = self._setup_frequency
         is_better = not (self.is_found or (self.usual_rms and apart(frequency, setup) >= apart(self.frequency, setup)))
         return is_better or apart(frequency, self._nearby) < AT_THE_MODE + apart(self.frequency, self._nearby)

@@ -74,11 +74,11 @@ class Reading(NamedTuple):
 
     @property
     def is_resonant(self) -> bool:
-        """Whether the excitation is at the resonance, where an error in participation hardly biases the frequency."""
+        """Whether the mode is driven at resonance, where a wrong participation factor hardly biases its frequency."""
         return math.sin(self.phase) > _RESONANT
 
     def frequency_for(self, gain: float) -> float:
-        """Return the natural frequency that this fit would give for another gain (participation × mode shape)."""
+        """Return the natural frequency that this fit would give if participation factor × mode shape were `gain`."""
         return self.frequency * math.sqrt(max(1 + 2 * self.pull * (gain / self.gain - 1), 1e-6))
 
 
@@ -237,7 +237,7 @@ class FrameEstimator:
     def _balance(
         self, base: np.ndarray, modal: np.ndarray, lines: slice, place: float, is_sine: bool, is_found: bool
     ) -> Reading | None:
-        """Fit the mode's frequency and damping to the spectral `lines`, with participation × shape held fixed."""
+        """Fit the mode's frequency and damping to the FFT bins `lines`, assuming a known participation factor."""
         if len(ratio := self._ratio[lines]) < _SINE_LINES:
             return None
         gain, uncertainty = self._gain.value, self._gain.uncertainty

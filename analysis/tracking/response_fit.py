@@ -39,7 +39,7 @@ class ResponseFit:
         self._gram[:] = 0
 
     def add(self, frame: ModeFrame, frequency: float, damping: float) -> None:
-        """Add one frame. Its spectral lines are weighted by the resonance at the tracked `frequency` and `damping`."""
+        """Add one FFT frame to the fit of the mode, giving most weight to the bins near the natural `frequency`."""
         r, place, modal = self._ratio, frequency / self._nominal, frame.modal
         drive, leak = -(r**2) * frame.base, (r**2 - place**2 - 2j * damping * place * r) * frame.base
         # The equation of motion's terms: for stiffness k, damping c, gain Γ (Re, Im), mismatch e (Re, Im), and 1.

@@ -193,7 +193,7 @@ class ModeTracker:
                 frames.remove(1)
 
     def _advance(self, count: int) -> list[tuple[float, ...]]:
-        """Fit the mode to `count` FFT frames, or only the last if it is steady. Return a row for each measurement."""
+        """Fit the mode to `count` FFT frames (only the last, if the mode is unchanged). Return the measured values."""
         fits = [self._fit_frame(self._estimators[0], count - 1, count)]
         self._steady = self._steady + 1 if _is_unchanged(self._last, fits[0][1]) else 0
         if self._steady:

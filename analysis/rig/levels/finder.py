@@ -107,7 +107,7 @@ class LevelFinder:
                 self.bin_edges.set(segments.bin_edges())
 
     def timeline(self, end: float) -> Timeline:
-        """Return the levels, ramps and pauses up to `end` s. With no steady level yet, any shaking counts as one."""
+        """Return the test's levels, ramps and pauses up to `end` s. If no level is steady yet, shaking is a level."""
         provisional = self._segments
         drafts, segments = provisional.drafts, []
         for i, draft in enumerate(drafts):

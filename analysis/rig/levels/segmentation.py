@@ -89,7 +89,7 @@ class Segmentation:
         self.highest_level = max(self.highest_level, self.power(-1))
 
     def open(self, kind: Literal["level", "ramp"], first: int) -> None:
-        """Begin an excitation level or a ramp at block `first`. A previous level left too short becomes a ramp."""
+        """Begin an excitation level or ramp at block `first`. If the last level was brief, relabel that as a ramp."""
         draft = self.drafts[-1]
         if draft.kind == "level" and first - draft.first < PAUSE and self._has_base:
             draft.make_ramp()

@@ -31,7 +31,7 @@ _TINY = 1e-100
 
 
 def _batch_variance(powers: np.ndarray, batch: int, stationary: bool) -> tuple[float, int]:
-    """Return the long-run variance by the method of batch means, and the number of batches.
+    """Return the long-run variance of a signal's mean squares (`powers`) by batch means, and the number of batches.
 
     Correlation between neighbouring batches, as under slow bursts, raises the variance as for an AR(1) process. In a
     `stationary` level that correlation is attributed to a drift instead, and is removed.
@@ -74,9 +74,10 @@ def is_step(powers: Sequence[float], lengths: Sequence[int], variance: float, le
 
 
 def step_limits(variance: float, batches: int) -> tuple[float, float]:
-    """Return the drift and threshold of a CUSUM test for a change of level, given the `variance` of the base's power.
+    """Return the drift and threshold parameters of the cumulative sum test that detects a change of excitation level.
 
-    False alarms come about once in exp(2·drift·threshold / variance) blocks (Siegmund 1985).
+    `variance` is that of the base's power. False alarms come about once in exp(2·drift·threshold / variance) blocks
+    (Siegmund 1985).
     """
     drift = max(SMALLEST_STEP, _DRIFT * math.sqrt(variance))
     exponent = _RARITY + _FEW_BATCHES / batches + _HEAVY_TAIL * math.sqrt(variance)
