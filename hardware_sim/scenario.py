@@ -89,7 +89,7 @@ class Sensor:
         return UNITS[self.unit] * (self.modulus or 1.0)
 
     def setup(self, source: str, module: str) -> dict[str, Any]:
-        """Return the sensor's `[channels]` table for a setup file, if connected to input `source` of a `module`."""
+        """Return the sensor's `[channels]` table for a setup file, for device channel `source` on an NI `module`."""
         table = {"role": self.role, "source": source, "unit": self.unit}
         if self.role == "temperature":
             return table | {"thermocouple": "K"}
@@ -174,7 +174,7 @@ class Step:
 
 @dataclass(frozen=True)
 class WarmUp:
-    """A warm-up that changes the natural frequencies by the fraction `shift`, with a time constant of `time` s."""
+    """The specimen's warm-up: its natural frequencies change by the fraction `shift`, with time constant `time` s."""
 
     shift: float
     time: float
@@ -258,7 +258,7 @@ class Scenario:
 
     @property
     def sources(self) -> list[str]:
-        """The device channel that each sensor is plugged into."""
+        """The name of the data-acquisition (DAQ) input channel that each sensor is plugged into."""
         return [f"cDAQ1Mod{slot + 1}/ai{number}" for slot, number in self.sockets]
 
     def by_specimen(self) -> dict[str, "Scenario"]:

@@ -32,9 +32,9 @@ def frequency_ratio(damage: float) -> float:
 
 @dataclass(frozen=True)
 class TrueReversals:
-    """A hotspot's true stress peaks, and the integration steps at which they occur.
+    """A simulated hotspot's exact stress peaks and valleys, and the simulation time steps at which they occur.
 
-    After the first i peaks, `damage[i]` is Miner's sum, and `life_used[i]` is the fraction of the specimen's true life.
+    After the first i peaks, `damage[i]` is Miner's sum, and `life_used[i]` is the fraction of the specimen's life used.
     """
 
     steps: np.ndarray
@@ -58,7 +58,7 @@ class Specimen:
     """A simulated specimen: its modes and hotspots, and the phase-locked loop of a resonance dwell."""
 
     def __init__(self, scenario: Scenario, rate: float, strength: float = 1.0) -> None:
-        """Simulate at `rate` time steps per second. `strength` is the true life divided by the S-N curve's life."""
+        """Simulate at `rate` steps per second. `strength` is this specimen's fatigue life / the S-N curve's life."""
         self._scenario, self._rate, self._interval = scenario, rate, 1 / rate
         self._modes = scenario.modes
         weights = [hotspot.weights(scenario.modes) for hotspot in scenario.hotspots]
@@ -229,6 +229,6 @@ def _find_peaks(stress: np.ndarray, rate: np.ndarray, interval: float) -> tuple[
 
 
 def _range_sums(peaks: np.ndarray, stack: np.ndarray, exponent: float) -> tuple[np.ndarray, np.ndarray]:
-    """Rainflow-count `peaks`. Return the new stack of open reversals, and the running sum of n·range^exponent."""
+    """Rainflow-count `peaks`. Return the peaks not yet in a cycle, and a running sum of cycles × range^exponent."""
     grown, added = np.concatenate([stack, np.empty((len(peaks), 2))]), np.empty(len(peaks))
     return grown[: kernels.add_cycles(peaks, grown, len(stack), exponent, added)], np.cumsum(added)

@@ -82,7 +82,7 @@ STIFF_BRACKET = Scenario(
 
 
 def on_one_table(sample: Scenario, scales: Mapping[str, tuple[float, float]]) -> Scenario:
-    """Return a scenario with several copies of a specimen. `scales` has each copy's frequency and stress factors.
+    """Return a scenario with several copies of a specimen. `scales` multiplies each one's frequencies and stresses.
 
     A copy's sensors, modes and hotspots have its name in front, as in "s1_tip".
     """
@@ -100,7 +100,7 @@ def on_one_table(sample: Scenario, scales: Mapping[str, tuple[float, float]]) ->
 
 
 def cantilever(listed: int = 4, frequency: float = 40.0, damping: float = 0.01) -> Scenario:
-    """Return a simulated test of an aluminium beam with six modes, under the NAVMAT random vibration profile.
+    """Return a simulated test of an aluminium beam with six modes, under the US Navy's NAVMAT random vibration.
 
     The generated setup file describes only the lowest modes; `listed` is their number.
     """

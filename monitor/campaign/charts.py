@@ -1,4 +1,4 @@
-"""The charts of a campaign: predicted against observed life (Zorman's Fig. 12), the S-N diagram and Weibull plots."""
+"""The charts of a series of fatigue tests: predicted against observed life, the S-N diagram and Weibull plots."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -25,15 +25,15 @@ def named_charts(campaign: Campaign) -> dict[str, Chart]:
 
 
 def comparisons(campaign: Campaign, fitted: bool) -> dict[str, Chart]:
-    """Return a chart of predicted against observed life for each prediction method, all with the same axes."""
+    """Return a chart of predicted against observed life per method, on equal axes (as in Zorman's Fig. 12)."""
     tests = [test for test in campaign.tests if test.observed_life and test.lives(fitted)]
     if not (found := extent(*([test.observed_life, *test.lives(fitted).values()] for test in tests))):
         return {}
     ends = np.array([found[0] / 1.8, found[1] * 1.8])
     x, y = (Scale(name, "s", "life").over((ends[0], ends[1])) for name in ("Observed life", "Predicted life"))
     guides = [
-        Series("", ends, ends, GREY, bounds=(ends / 2, ends * 2), band="Prediction error up to 2×", is_guide=True),
-        *(Series("Prediction error of 3×", ends, ends * factor, GREY, DASHED, is_guide=True) for factor in (1 / 3, 3)),
+        Series("", ends, ends, GREY, bounds=(ends / 2, ends * 2), band="Life error within factor 2", is_guide=True),
+        *(Series("Life error of factor 3", ends, ends * factor, GREY, DASHED, is_guide=True) for factor in (1 / 3, 3)),
     ]
     charts = {}
     for name in estimate_names(campaign):

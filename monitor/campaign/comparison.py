@@ -38,7 +38,7 @@ def agreement_grid(campaign: Campaign, fitted: bool) -> Grid:
             title = wording.estimate_title(name)
             rows.append([title, group or "–", str(len(ratios)), f"{geometric_mean(ratios):.3g}", *within])
     titles = ["Method", "Group", "Failures", "Predicted / observed life"]
-    titles += ["Predictions within 2×", "Predictions within 3×"]
+    titles += ["Within 2× of observed life", "Within 3× of observed life"]
     return Grid(titles, rows, (1,))
 
 
@@ -89,7 +89,7 @@ def weibull_lines(fit: WeibullFit, campaign: Campaign) -> list[tuple[str, str]]:
     scaling = (
         f"the loads differ, so {curve_name(bool(campaign.sn_fit))} scales each life to the load of {fit.scaled_to}"
     )
-    return lines + [("Load scaling", f"{scaling}; the interval omits that curve's error")] * bool(fit.scaled_to)
+    return lines + [("Life correction", f"{scaling}; the interval omits that curve's error")] * bool(fit.scaled_to)
 
 
 def _counted(failures: int, runouts: int) -> str:
@@ -117,7 +117,7 @@ def fit_lines(campaign: Campaign) -> list[tuple[str, str]]:
 
 
 def fit_texts(campaign: Campaign, most_weibull: int | None = None) -> Iterator[Text]:
-    """Yield the S-N fit and the first `most_weibull` Weibull fits as lines of text, and why any S-N fit failed."""
+    """Yield text lines that describe the S-N fit (or why it failed) and at most `most_weibull` Weibull fits."""
     weibull = (line for fit in campaign.weibull[:most_weibull] for line in weibull_lines(fit, campaign))
     yield from (Text(f"{label}: {text}") for label, text in (*fit_lines(campaign), *weibull))
     if campaign.sn_fit_error:

@@ -1,4 +1,4 @@
-"""Fits an S-N curve to a campaign's tests, and computes every test's lives with that curve."""
+"""Fits an S-N curve to a campaign's tests, and predicts each test's fatigue life with that curve."""
 
 import math
 import tomllib

@@ -1,4 +1,4 @@
-"""Lists the tests of a campaign, from a table or a folder."""
+"""Lists the tests of a campaign (a series of fatigue tests), from a table file or a folder of recordings."""
 
 import math
 import os
@@ -105,7 +105,7 @@ def _from_folder(folder: Path, has_setup: bool) -> tuple[list[Entry], list[str]]
         elif suffix in _TABLES:
             skipped.append(path.name)
     if skipped:
-        notes.append(f"Text files and spreadsheets are read only with `--setup`. Skipped: {', '.join(skipped)}.")
+        notes.append(f"Text files and spreadsheets need a setup file (`--setup`). Skipped: {', '.join(skipped)}.")
     if not entries:
         advice = " ".join(notes) or "Choose a folder of recordings, or a table that lists them in a column 'file'."
         raise FileError(f"{folder} holds no recordings. {advice}")

@@ -1,4 +1,4 @@
-"""Fits a Weibull distribution to each group of similar tests, for its B10 life."""
+"""Fits a Weibull distribution to each group of similar tests, for its B10 life (by which 10 % have failed)."""
 
 from dataclasses import asdict
 from math import isclose
@@ -36,7 +36,7 @@ def add_weibull_fits(campaign: Campaign) -> None:
 
 
 def _at_one_load(tests: list[CampaignTest], campaign: Campaign) -> tuple[list[float], str | None] | None:
-    """Return the tests' lives scaled to the median test's load, and that test's name; None if they cannot be scaled."""
+    """Convert the tests' lives to the load of the median test. Return them and that test's name, or else None."""
     lives, fit = [test.observed_life or 0.0 for test in tests], campaign.sn_fit
     predicted = [test.lives(bool(fit)).get(fit.estimate if fit else test.recommended or "", 0.0) for test in tests]
     if all(predicted) and max(predicted) > _EQUAL_LIFE_RATIO * min(predicted):

@@ -27,7 +27,7 @@ class _Record(BaseModel):
 
 
 class Life(_Record):
-    """One estimate of a hotspot's life. `life` is None if it is unbounded, or if the method does not apply."""
+    """One method's estimate of a hotspot's fatigue life. `life` is None if infinite or if the method does not apply."""
 
     life: float | None
     damage: float | None

@@ -138,7 +138,7 @@ def _analyse(
     def show_progress(message: str) -> None:
         progress(len(outcomes), len(tasks), message)
 
-    show_progress(f"Resuming: {len(outcomes)} of {len(tasks)} files are finished already." if outcomes else "")
+    show_progress(f"Resuming: {len(outcomes)} of {len(tasks)} files are already analysed." if outcomes else "")
     # The largest files go first, so that no process is left working alone at the end.
     waiting = [tasks[test] for test in sorted(tasks, key=lambda test: -_size(test[0])) if test not in outcomes]
     if settings.scheduler and waiting:
@@ -163,7 +163,7 @@ def _size(path: Path) -> int:
 
 
 def _by_specimen(entry: Entry, outcome: Outcome) -> list[tuple[Entry, Outcome]]:
-    """Split a recording's results into one test per specimen. If there are several, survivors are run-outs."""
+    """Split a recording's results into one test per specimen. With several specimens, unbroken ones are run-outs."""
     if len(specimens := outcome.get("specimens", {})) < 2:
         return [(entry, outcome | next(iter(specimens.values()), {}))]
     return [

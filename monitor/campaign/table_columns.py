@@ -113,7 +113,7 @@ def read_groups(table: Table, columns: dict[str, int]) -> list[str]:
 
 
 def read_stress_ratios(table: Table) -> tuple[list[int], list[float | None]]:
-    """Return the index of the table's column of stress ratios R, in a list, and each test's R or None."""
+    """Return [index of the stress ratio column], or [] if it is missing, and each test's stress ratio R or None."""
     for i, (name, unit) in enumerate(zip(table.names, table.units, strict=True)):
         if _RATIO.fullmatch(plain(re.sub(r"[(\[].*", "", name))) and not parse_unit(unit):
             with suppress(FileError):  # A column of words is listed as unused.

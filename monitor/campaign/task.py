@@ -1,4 +1,4 @@
-"""Analyses one test of a campaign in one pass. The code runs in a worker process, or on a cluster."""
+"""Analyses one recording from a series of fatigue tests. The code runs in a worker process, or on a cluster."""
 
 import math
 from contextlib import closing, suppress

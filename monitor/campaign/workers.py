@@ -49,7 +49,7 @@ def on_processes(tasks: Sequence[Task], jobs: int) -> Finished:
             pool.join()
         tasks = lost
     for task in tasks:
-        cause = "The file may be damaged, or memory may be short."
+        cause = "The file may be damaged, or the computer may be out of memory."
         yield task, {"error": f"{task.path}: the process analysing it died twice. {cause}"}
 
 

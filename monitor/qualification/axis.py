@@ -1,4 +1,4 @@
-"""Judges one axis of a qualification: analyses its run, compares its surveys, and lists any reasons not to pass."""
+"""Judges one shaking axis of a qualification test, from its test run and the resonance surveys before and after."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -21,7 +21,7 @@ _VIEWS = ("reference", "levels", "cycles", "spectra", "modes")
 
 @dataclass(frozen=True)
 class AnalysedRun:
-    """The analysed run of one axis. `result` counts damage up to each specimen's failure, and includes plot data."""
+    """The analysed test run of one shaking axis. `result` counts damage up to each failure, and includes plot data."""
 
     run: FileRun
     result: Result
@@ -30,7 +30,7 @@ class AnalysedRun:
 
 @dataclass(frozen=True)
 class Axis:
-    """The results along one shaking axis: the test `run`, and the `comparison` of the surveys before and after it."""
+    """One shaking axis's results: the test `run`, and the `comparison` of resonance surveys before and after it."""
 
     name: str
     setup: Setup
@@ -119,7 +119,7 @@ def _analysed(run: FileRun) -> AnalysedRun:
 
 
 def _with_damage_slope(setup: Setup) -> Setup:
-    """Return the setup with `reference.slope` set to the S-N curve's slope, unless the user has set it."""
+    """Return the setup with the S-N curve's slope as the default for `reference.slope`, the damage exponent."""
     tables = setup.tables
     slope = tables.sn_curve and (tables.sn_curve.k or tables.sn_curve.curve().slope)
     if not (slope and 1 <= slope <= STEEPEST and tables.reference) or "slope" in tables.reference.model_fields_set:

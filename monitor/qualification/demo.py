@@ -1,4 +1,4 @@
-"""A short three-axis qualification on the virtual rig."""
+"""A demonstration: a short vibration qualification test along three axes, on a simulated shaker."""
 
 from dataclasses import replace
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Combines the axes of a qualification into one verdict, a total damage and a demonstrated reliability."""
+"""Combines a qualification test's results on all shaking axes into one verdict, total damage and reliability."""
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
@@ -79,7 +79,7 @@ class Qualification(Presentable):
 
     @property
     def reasons(self) -> list[str]:
-        return reasons(self.findings) or ["Every axis was run as specified, and no failure was detected."]
+        return reasons(self.findings) or ["The test on every axis was run as specified, and no failure was detected."]
 
     @property
     def specimens(self) -> dict[str, str]:
@@ -107,7 +107,7 @@ class Qualification(Presentable):
                 old, new = first.modes[name].before, last.modes[name].after
                 shift = new.frequency / old.frequency - 1 if old and new else 0.0
                 if abs(shift) > first.acceptance.frequency_shift and self.verdict != "fail":
-                    notes.append(f"Mode '{name}' moved by {signed_percent(shift)} from the first survey to the last.")
+                    notes.append(f"Mode '{name}' changed frequency by {signed_percent(shift)} since the first survey.")
         return notes
 
     def state(self, step: PlanStep) -> str:
@@ -184,7 +184,7 @@ class Qualification(Presentable):
             rows.append(
                 [name, wording.progress(applied) if applied else "–", share, signed_percent(shift), axis.verdict]
             )
-        titles = ["Axis", "Time at test level", "Damage delivered / specified", "Greatest frequency shift", "Verdict"]
+        titles = ["Axis", "Time at full level", "Damage delivered / specified", "Greatest frequency shift", "Verdict"]
         yield _verdict_grid(titles, rows)
         if len(self.specimens) > 1:
             listed = {n: s for axis in self.axes.values() for n, s in axis.setup.tables.specimens.items()}
@@ -194,7 +194,7 @@ class Qualification(Presentable):
             yield _verdict_grid(["Specimen", "Serial number", "Verdict"], rows)
 
     def damage_grid(self) -> Grid:
-        """Return the table of each hotspot's damage: on each axis, in sequence, and with all axes at once."""
+        """Return the table of each hotspot's damage: per shaking axis, their sum, and if all axes acted at once."""
         rows = [
             [name, *("–" if d is None else wording.number(d) for d in sums), each.assumes]
             for name, each in self.hotspots.items()
@@ -204,9 +204,9 @@ class Qualification(Presentable):
         titles = [
             "Hotspot",
             *axes,
-            "Total damage, axes in turn",
+            "Total damage, one axis at a time",
             "Damage, all axes at once",
-            "Assumed relation between axes",
+            "Assumed phase between axes",
         ]
         return Grid(titles, rows, (0,))
 

@@ -27,7 +27,7 @@ def qualification_report(result: Qualification) -> Report:
     blocks += [*(Text(note, "warning") for note in result.notes), *result.verdict_grids(), Heading("Test details")]
     began, ended = (wording.wall_clock(each) for each in (sources[0].began, sources[-1].ended)) if sources else ("", "")
     accepted = dict.fromkeys(criteria(plan.acceptance(axis.name))[1] for axis in axes if "after" in axis.steps)
-    rule = "Each axis is run to its specified profile, within the listed tolerances, and no specimen fails."
+    rule = "On each axis, the vibration must match its profile within the listed tolerances. No specimen may fail."
     rows = [("First run began", began), ("Last run ended", ended), ("Acceptance criteria", " ".join([rule, *accepted]))]
     blocks += details.identity(rows)
     if damage := list(result.damage_and_reliability()):

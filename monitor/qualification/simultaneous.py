@@ -22,7 +22,7 @@ IN_PHASE = "worst phase"
 
 
 def simultaneous_ratio(name: str, runs: Sequence[AnalysedRun]) -> tuple[float | None, str]:
-    """Return a hotspot's ratio of damage with simultaneous to sequential axes, and how the axes were combined."""
+    """Return a hotspot's damage with all axes shaken at once / damage with one at a time, and the assumption made."""
     hotspots = [next(h for h in each.run.model.hotspots if h.name == name) for each in runs if each.run.model]
     results = [each.result for each in runs]
     if len(runs) == 1:

@@ -59,7 +59,7 @@ class Messenger(threading.Thread):
         if (snapshot := self._run.snapshot) is not self._snapshot or snapshot.state is not State.RUNNING:
             self._snapshot, self._seen_at = snapshot, now
         elif now - self._seen_at > _STUCK:
-            message = f"The analysis has given no result for {_STUCK:g} s, so the limits are not monitored."
+            message = f"The analysis has given no result for {_STUCK:g} s, so no alarm limit is being checked."
             self._stalls.append(Event.of(snapshot.position, "analysis_fault", message))
             self._seen_at = math.inf
 

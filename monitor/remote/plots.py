@@ -38,7 +38,7 @@ class RemotePlots:
         self._lock = threading.Lock()
 
     def latest(self, wait: float = 0.0) -> list[RemotePlot]:
-        """Return the latest plots, redrawn in the background if old. If `wait` > 0, redraw and wait up to `wait` s."""
+        """Return the last plots drawn; start a redraw if they are old or `wait` > 0, and allow it `wait` seconds."""
         with self._lock:
             if not (self._drawing and self._drawing.is_alive()) and (wait or time.monotonic() >= self._due):
                 self._drawing = threading.Thread(target=self._draw, name="plots", daemon=True)

@@ -1,4 +1,4 @@
-"""The warnings at the top of a run's report: what a reader must know before trusting the life."""
+"""The warnings at the top of a run's report: what a reader must know before trusting the fatigue life estimate."""
 
 from collections import Counter
 from collections.abc import Iterator

@@ -110,7 +110,7 @@ class Chart:
         return self.x.ends(*(each.x[np.isfinite(each.y)] for each in self.series if not (each.is_guide or self.x.span)))
 
     def y_ends(self, across: Range, hidden: Collection[str] = ()) -> Range | None:
-        """Return the y axis's limits that fit the visible curves between the two x limits in `across`.
+        """Return y-axis limits that show all visible curves within the x range `across`.
 
         On a log axis, the limits are logarithms. `hidden` names the curves to ignore.
         """

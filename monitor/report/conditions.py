@@ -16,9 +16,9 @@ _WHILE_EVENT_LASTS = {
     "dead_channel": ("NO SIGNAL", "Channel '{}' has no signal."),
     "open_sensor": ("NO SIGNAL", "Sensor '{}' has an open or short circuit."),
     "clipping": ("CLIPPING", "Channel '{}' is clipping."),
-    "overload": ("OVERLOAD", "Sensor '{}' overloads its input."),
+    "overload": ("OVERLOAD", "The signal of sensor '{}' exceeds the input range."),
     "gap": ("GAPS", "The signal has gaps: some data were lost."),
-    "out_of_tolerance": ("OUT OF TOLERANCE", "The base acceleration is outside its tolerance."),
+    "out_of_tolerance": ("OUT OF TOLERANCE", "The base acceleration is outside the test profile's tolerance."),
 }
 #: The faults that last until the end of the run, each with its status badge.
 _UNTIL_RUN_ENDS = {
@@ -107,14 +107,14 @@ def channel_state(reading: ChannelReading, result: Result, now: float) -> tuple[
 
 
 def untracked(result: Result) -> dict[str, str]:
-    """Return the modes that cannot be tracked, each with a sentence that says why."""
+    """Return the modes whose natural frequency cannot be tracked, each with a sentence that says why."""
     stopped = {name for each in result.specimens.values() if each.stopped_counting is not None for name in each.modes}
     reasons = {name: mode.untracked for name, mode in result.modes.items() if name not in stopped}
     return {name: wording.sentence(f"mode '{name}' is not tracked: {why}") for name, why in reasons.items() if why}
 
 
 def tracking_cautions(result: Result) -> dict[str, str]:
-    """Return a warning for each untracked mode. A mode that was never detected is omitted if another is tracked."""
+    """Return a warning per mode whose frequency is not tracked; skip undetected modes if any mode is tracked."""
     watched = any(mode.tracking for mode in result.modes.values())
     return {name: text for name, text in untracked(result).items() if result.modes[name].frequency or not watched}
 

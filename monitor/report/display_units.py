@@ -17,7 +17,7 @@ _VARIABLE, _FILE = "SHAKERLIFE_UNITS", "units.toml"
 
 
 def shown(unit: str) -> tuple[str, float]:
-    """Return the unit in which to show values that are in `unit`, and the number to divide them by."""
+    """Return the user's preferred display unit for `unit` (such as ksi for MPa), and the divisor that converts."""
     return _US_UNITS[unit] if unit in _US_UNITS and prefers_us_units() else (unit, 1.0)
 
 

@@ -25,7 +25,7 @@ def of_hotspot(hotspot: HotspotResult, is_random: bool = True) -> Facts:
     if text := scatter(hotspot):
         yield "Scatter of fatigue life", text
     if hotspot.stress_per_g:
-        yield "Stress per g", wording.stress_per_g(hotspot.stress_per_g)
+        yield "Stress under a static 1 g", wording.stress_per_g(hotspot.stress_per_g)
     if hotspot.gauge_ratio is not None:
         yield "Strain gauge check", f"the computed stress is {hotspot.gauge_ratio:.3g} times the stress at the gauge"
     if hotspot.spike_damage:
@@ -33,7 +33,7 @@ def of_hotspot(hotspot: HotspotResult, is_random: bool = True) -> Facts:
     biaxiality, non_proportional = hotspot.biaxiality, hotspot.non_proportionality
     if biaxiality is not None and non_proportional is not None:
         text = f"biaxiality ratio {round(biaxiality, 2) + 0:+.2f}, non-proportionality {non_proportional:.2f}"
-        yield "Multiaxiality", ". ".join(filter(None, [text, criterion_advice(biaxiality, non_proportional)]))
+        yield "Multiaxial stress", ". ".join(filter(None, [text, criterion_advice(biaxiality, non_proportional)]))
 
 
 def of_excitation(result: Result, display: DisplayOptions) -> Facts:
@@ -67,7 +67,7 @@ def of_rig(result: Result, display: DisplayOptions) -> Facts:
         if relative.equivalent_time is not None:
             time = wording.span(relative.equivalent_time)
             yield (
-                f"Relative damage at {name}",
+                f"Damage at {name}, as equivalent test time",
                 f"equal to {time} at the last level, for S-N slope {relative.slope:g}",
             )
 
@@ -75,7 +75,7 @@ def of_rig(result: Result, display: DisplayOptions) -> Facts:
 def of_reference(applied: AppliedTest) -> Facts:
     if shocks := applied.shocks:
         yield "Shocks within tolerance", wording.progress(applied) + "; complete" * applied.completed
-        yield "Shocks not accepted", f"{shocks.outside} outside the tolerance, {shocks.below} at a lower level"
+        yield "Shocks out of specification", f"{shocks.outside} outside the tolerance, {shocks.below} at a lower level"
         return
     if applied.level_db is not None:
         yield "Test level", f"{wording.decibels(applied.level_db)} from the specified level"

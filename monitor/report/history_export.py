@@ -96,7 +96,7 @@ def _line(cells: Sequence[object]) -> bytes:
 
 
 def _lines(start: bytes, rows: np.ndarray) -> bytearray:
-    """Format rows of numbers as CSV lines that begin with `start`. Editing orjson's output is faster than `csv`."""
+    """Format rows of numbers as CSV lines with the prefix `start`. Uses orjson, as it is faster than `csv`."""
     text = bytearray(memoryview(orjson.dumps(rows, option=orjson.OPT_SERIALIZE_NUMPY))[1:])
     codes = np.frombuffer(text, np.uint8)
     ends = np.flatnonzero(codes[:-1] == ord("]"))

@@ -94,7 +94,7 @@ def life_by_level(level: CurrentLevel, target: tuple[float, float] | None = None
     if target:
         reach = max(reach, abs(target[0]) + 2)
         series.append(Series("Target life", np.array(target[:1]), np.array(target[1:]), WARNING, "●"))
-    x = Scale("Change from the latest test level", "dB").over((-reach, reach))
+    x = Scale("Test level relative to the latest level", "dB").over((-reach, reach))
     return Chart(labels.LIFE_BY_LEVEL, x, Scale("Life", "s", "life"), series)
 
 
@@ -120,7 +120,7 @@ def rainflow_matrix(cycles: CycleView) -> Chart:
 
 
 def amplitudes(cycles: CycleView, is_random: bool = True, logarithmic: bool = True) -> Chart:
-    """Return the histogram of rainflow amplitudes; if the stress `is_random`, with Rayleigh's and Dirlik's curves."""
+    """Return a histogram of stress cycle amplitudes, with Rayleigh and Dirlik distributions if `is_random`."""
     series = [Series.histogram("Rainflow", cycles.amplitude_edges, cycles.density, estimate_colour("rainflow"))]
     if is_random:
         series.append(Series("Rayleigh", cycles.amplitude, cycles.rayleigh, estimate_colour("narrowband")))
@@ -145,7 +145,7 @@ def damage_shares(shares: DamageShares) -> Chart:
 def cycle_spectrum(cycles: CycleView) -> Chart:
     counts, edges = cycles.exceedances[::-1], cycles.amplitude_edges
     series = Series("Cycles counted", counts, edges[-2::-1], estimate_colour("rainflow"), bold=True)
-    x = Scale("Cycles at or above the amplitude", kind="log", including=(0.5,), least=1)
+    x = Scale("Cycles with this stress amplitude or more", kind="log", including=(0.5,), least=1)
     y = replace(_AMPLITUDE, span=extent(edges))
     return Chart(labels.CYCLE_SPECTRUM, x, y, [series] if len(counts) else ())
 

@@ -39,7 +39,7 @@ class ColumnLayout:
         return PdfRow(cells, max(heights) + sum(self.padding[2:]), background)
 
     def split_row(self, row: PdfRow, room: float) -> tuple[PdfRow, PdfRow] | None:
-        """Split a table row into the part that fits in `room` points of height, and the rest; or return None."""
+        """Split a table row into the part that fits in `room` points of height, and the rest. None if nothing fits."""
         room -= sum(self.padding[2:])
         parts = [_split_cell(cell, width, room) for cell, width in zip(row.cells, self._inner_widths, strict=True)]
         upper, lower = zip(*parts, strict=True)

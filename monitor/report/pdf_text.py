@@ -70,7 +70,7 @@ def _embedded(path: str) -> TTFont | None:
 
 @cache
 def _font_for(character: str, font: str) -> str | None:
-    """Return a font that has the character: `font` itself, a system font, or one that PDF readers supply; or None."""
+    """Return a font that can draw `character`, or None. Tries `font`, system fonts, then PDF readers' own fonts."""
     code = ord(character)
     if character == "\n" or (code in _loaded(font).face.charToGlyph and character >= " "):
         return font
