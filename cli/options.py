@@ -64,7 +64,7 @@ Duration = Annotated[float | None, typer.Option(metavar="S", callback=seconds, h
 Start = Annotated[
     float, typer.Option(metavar="S", callback=_time_or_zero, help="Begin this many seconds into the file.")
 ]
-Record = Annotated[Path | None, typer.Option(metavar="FILE", help="Record to this file, which must not exist.")]
+Record = Annotated[Path | None, typer.Option(metavar="FILE", help="Record the signals to this new file.")]
 Speed = Annotated[
     float,
     typer.Option(metavar="X", callback=_speed, help="Playback speed as a multiple of real time; inf for no limit."),
@@ -104,7 +104,7 @@ Continues = Annotated[
 Notify = Annotated[
     list[str] | None,
     typer.Option(
-        metavar="URL", help="Send messages to this Apprise URL; may be repeated. By default, $SHAKERLIFE_NOTIFY."
+        metavar="URL", help="Send alarms to this Apprise URL (email, chat); repeatable. Default: $SHAKERLIFE_NOTIFY."
     ),
 ]
 NotifyPause = Annotated[
@@ -114,5 +114,5 @@ Heartbeat = Annotated[
     float | None, typer.Option(metavar="HOURS", callback=positive, help="Hours between messages on the test's status.")
 ]
 Status = Annotated[
-    str | None, typer.Option(metavar="[HOST:]PORT", help="Serve a read-only status page at this address.")
+    str | None, typer.Option(metavar="[HOST:]PORT", help="Show the test's status on a web page at this address.")
 ]

@@ -1,4 +1,4 @@
-"""The command that finds the hotspots of an FE model."""
+"""The command `rank`, which finds the most damaged nodes (hotspots) of a finite-element (FE) model."""
 
 import math
 from enum import StrEnum
@@ -10,7 +10,7 @@ import typer
 from . import model, options
 from .output import echo, print_result
 
-_SCALE = "Factor from the stress table's values to MPa per metre of modal displacement; 1000 for MPa per mm."
+_SCALE = "Factor that converts the modal stresses to MPa per metre of modal displacement; 1000 if in MPa per mm."
 
 
 class RouteChoice(StrEnum):
@@ -21,7 +21,7 @@ class RouteChoice(StrEnum):
 def rank(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="Measured vibration, or a test schedule (.toml).")],
     results: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="An FE result: a .frd, a .rst, or exported tables.")
+        Path | None, typer.Option(metavar="FILE", help="FE modal results: CalculiX .frd, Ansys .rst, or tables.")
     ] = None,
     axis: model.Axis = None,
     units: model.Units = None,
@@ -46,7 +46,7 @@ def rank(
         RouteChoice | None,
         typer.Option(
             "--input",
-            help="Compute stress from the base accelerometer or the response sensors (the default, if there are any).",
+            help="Sensors to compute stress from: base or response. Default: response sensors, if there are any.",
         ),
     ] = None,
     top: Annotated[int, typer.Option(metavar="N", min=1, help="How many of the most damaged nodes to show.")] = 5,
@@ -61,7 +61,7 @@ def rank(
     decimal: options.Decimal = None,
     json: options.Json = False,
 ) -> None:
-    """Rank the nodes of an FE model by the damage that a recorded or a planned test does to them."""
+    """Rank the nodes of a finite-element model by their fatigue damage in a recorded or planned test."""
     from ..monitor.report import write_report
     from ..planning import node_outputs
     from ..planning.node_stresses import parse_static_mean

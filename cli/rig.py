@@ -1,4 +1,4 @@
-"""The commands that prepare a rig, real or virtual: `simulate`, `devices` and `init`."""
+"""The commands that prepare a real or simulated shaker test: `simulate`, `devices` and `init`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -21,7 +21,7 @@ def list_scenarios_if_asked(scenario: str) -> None:
 
 def simulate(
     out: Annotated[Path, typer.Argument(metavar="OUT.h5", help="The recording to write; it must not exist.")],
-    duration: Annotated[float, typer.Option(metavar="S", callback=options.seconds, help="Seconds to simulate.")],
+    duration: Annotated[float, typer.Option(metavar="S", callback=options.seconds, help="Test length in seconds.")],
     scenario: options.Scenario = "bursts",
     seed: options.Seed = 0,
     json: options.Json = False,
@@ -53,7 +53,7 @@ def devices(
         bool, typer.Option("--try-stop-output", help="With --check: set the shaker-stop output high for 2 s, then low.")
     ] = False,
     notify: Annotated[
-        list[str] | None, typer.Option(metavar="URL", help="With --check: also send a trial message to this URL.")
+        list[str] | None, typer.Option(metavar="URL", help="With --check: send a trial notification to this URL.")
     ] = None,
 ) -> None:
     """List the NI devices and their channels, or check a setup on the devices."""

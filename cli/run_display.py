@@ -28,7 +28,7 @@ _LOG_INTERVAL = 2.0  # s between the lines of a run's log
 
 @dataclass(frozen=True)
 class Outputs:
-    """The outputs that the user asked for. Raises ValueError, before the run, for a path that is not writable."""
+    """The JSON, report and export that the user wants from a run. Raises ValueError if a path is not writable."""
 
     json: bool
     report: Path | None
@@ -49,7 +49,7 @@ class Outputs:
             check_writable(self.report)
 
     def history_export(self) -> "HistoryExport | None":
-        """Return the writer of cycles.csv and stress.h5, if the results are exported to a folder."""
+        """Return the exporter of rainflow cycles and stress histories, or None unless exporting to a folder."""
         if not self.export or is_workbook(self.export):
             return None
         from ..monitor.report.history_export import HistoryExport
@@ -149,7 +149,7 @@ def _log(run: Run) -> None:
 
 
 def _write_files(run: Run, outputs: Outputs) -> list[str]:
-    """Write the report and the export, and return any error messages. Call before printing, which may fail."""
+    """Write a run's report and exported data, and return any errors. Call this before printing, which may fail."""
     if not (run.snapshot.result and (outputs.report or outputs.export)):
         return []
     from ..monitor.report import export, write_report

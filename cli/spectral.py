@@ -1,4 +1,4 @@
-"""The commands `psd` and `predict`, which calculate a life without a measured signal."""
+"""The commands `psd` and `predict`, which calculate a fatigue life without a measured signal."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -31,7 +31,7 @@ def psd(
         str | None,
         typer.Option("--material", metavar="NAME", help="Use this material's S-N curve, with no setup file."),
     ] = None,
-    hotspot: Annotated[str | None, typer.Option(metavar="NAME", help="Hotspot whose fatigue settings apply.")] = None,
+    hotspot: Annotated[str | None, typer.Option(metavar="NAME", help="Use this hotspot's fatigue settings.")] = None,
     static_mean: Annotated[float | None, typer.Option(metavar="MPA", help="The static mean stress.")] = None,
     column: Annotated[str | None, typer.Option(metavar="NAME", help="Which of the file's PSDs to use.")] = None,
     unit: Annotated[str | None, typer.Option(metavar="TEXT", help="The PSD's unit, such as ksi^2/Hz.")] = None,
@@ -42,14 +42,14 @@ def psd(
     split: Annotated[
         str | None,
         typer.Option(
-            metavar="HZ[,HZ]", help="Frequencies that split the PSD into bands, for the bimodal and trimodal methods."
+            metavar="HZ[,HZ]", help="Frequencies that split the PSD into 2 or 3 bands, for multi-band life methods."
         ),
     ] = None,
     decimal: options.Decimal = None,
     json: options.Json = False,
     export: options.Export = None,
 ) -> None:
-    """Calculate lives from a stress PSD, with every spectral method."""
+    """Calculate the fatigue life from a stress power spectral density (PSD), by each spectral method."""
     from ..planning.scripting import psd_lives
 
     specimen: dict[str, Any] = {"curve": curve, "hotspot": hotspot, "static_mean": static_mean}
@@ -76,7 +76,7 @@ def predict(
     json: options.Json = False,
     export: options.Export = None,
 ) -> None:
-    """Predict the life before a test, from a schedule of random and sine excitation."""
+    """Predict the fatigue life before a test, from a schedule of random and sine excitation."""
     from ..planning import scripting
     from ..planning.picture_files import check_picture_path, save_picture
 

@@ -58,12 +58,12 @@ def spectra(
     q: Annotated[
         float, typer.Option("--q", metavar="Q", help="Quality factor Q of the response spectra: 1/(2·damping ratio).")
     ] = 10.0,
-    slope: Annotated[float, typer.Option(metavar="K", help="The S-N slope k, in N·S^k = C.")] = 8.0,
+    slope: Annotated[float, typer.Option(metavar="K", help="Slope k of the S-N curve N·S^k = C.")] = 8.0,
     frequencies: Annotated[
         str | None,
         typer.Option(
             metavar="HZ,HZ|LOW:HIGH:COUNT",
-            help="Natural frequencies at which to compute the spectra; default: 12 per octave.",
+            help="Natural frequencies of the response spectra; default: 12 per octave.",
         ),
     ] = None,
     duration: Annotated[
@@ -117,13 +117,13 @@ def tailor(
     mission: Annotated[Path, typer.Argument(metavar="MISSION", help="A schedule of recordings and PSDs in service.")],
     duration: Annotated[float, typer.Option(metavar="S", callback=options.seconds, help="Test duration in seconds.")],
     q: Annotated[
-        float | None, typer.Option("--q", metavar="Q", help="Quality factor; default: the specimen's Q, else 10.")
+        float | None, typer.Option("--q", metavar="Q", help="Resonance Q factor; default: the specimen's, else 10.")
     ] = None,
     slope: Annotated[
         float | None, typer.Option(metavar="K", help="S-N slope k; default: the specimen's slope, else 8.")
     ] = None,
     factor: Annotated[
-        float, typer.Option(metavar="X", callback=options.positive, help="Required ratio of test to service damage.")
+        float, typer.Option(metavar="X", callback=options.positive, help="Target for test damage / in-service damage.")
     ] = 1.0,
     band: Annotated[str | None, typer.Option(metavar="LOW:HIGH", help="The shaker's frequency range in Hz.")] = None,
     breakpoints: Annotated[int, typer.Option(metavar="N", help="Maximum breakpoints in the test PSD.")] = 30,

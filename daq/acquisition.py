@@ -79,7 +79,7 @@ class Acquisition:
 
     @property
     def ranges(self) -> list[float]:
-        """The level at which each input clips, in that input's unit."""
+        """Each channel's input range: the signal level at which it clips, in the channel's unit."""
         return [each.range for each in self.granted]
 
     @property
@@ -87,7 +87,7 @@ class Acquisition:
         return [finding.message for finding in self.findings]
 
     def configure(self) -> None:
-        """Apply the channels' settings to the NI device and zero its bridges, without starting. `close` undoes this."""
+        """Configure the NI device's channels and zero the strain bridges, but do not start acquiring samples."""
         with self._closing_on_error():
             self._driver = Driver(self._server, time_limit=min(_LONGEST_CALL, max(_SHORTEST_CALL, self._patience)))
             self._open.callback(self._driver.close)

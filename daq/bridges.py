@@ -20,7 +20,7 @@ _WIRINGS = {
 
 @dataclass(frozen=True)
 class Bridge:
-    """A strain-gauge bridge. Resistances are in ohms. `unit` is the channel's unit in m/m: 1e-6 for µm/m.
+    """A strain-gauge bridge. Resistances are in ohms. `unit` is the size of the strain unit, such as 1e-6 for µm/m.
 
     `excitation` is in V, and by default the module's lowest, which warms the gauge least. With `zero`, the reading at
     the start is subtracted. Giving `shunt`, the module's calibration resistor, asks for a shunt calibration check.

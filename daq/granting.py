@@ -29,7 +29,7 @@ class DeviceWarning:
 
 @dataclass(frozen=True)
 class Granted:
-    """An input channel with the settings that its NI module accepted. `range` and `zero` (offset) are in its unit."""
+    """A channel with the settings that its NI module accepted. `range` and `zero` offset are in the channel's unit."""
 
     input: Input
     module: Module
@@ -60,7 +60,7 @@ class Granted:
 
 
 def grant(driver: Driver, inputs: Sequence[Input]) -> tuple[list[Granted], list[DeviceWarning]]:
-    """Return each input with settings that its NI module accepts, and any warnings. Raises `DeviceError`."""
+    """Check and complete each channel's settings for its NI module. Return the channels and any warnings."""
     connected = {describe(handle): handle for handle in driver.system().devices}
     devices = [device_of(channel, list(connected)) for channel in inputs]
     modules = {device: query_module(device, connected[device]) for device in dict.fromkeys(devices)}
@@ -117,7 +117,7 @@ def device_of(channel: Input, devices: list[Device]) -> Device:
 
 
 def _voltage_input(channel: Input, module: Module) -> Input:
-    """Return a voltage-output sensor's channel with its type, IEPE current, coupling and range filled in."""
+    """Fill in a voltage channel's measurement type, sensor supply (IEPE) current, AC/DC coupling and input range."""
     types = ["acceleration", "voltage"] if module.types is None else module.types
     if not module.ranges or not {"acceleration", "voltage"} & set(types):
         remedy = "For a strain gauge give `bridge`, `gauge_factor` and `gauge_resistance`. " * ("strain" in types)

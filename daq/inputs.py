@@ -13,7 +13,7 @@ THERMOCOUPLE_SPAN = -50.0, 400.0  # °C, valid for every thermocouple type. It o
 
 
 def physical_name(name: str) -> str:
-    """Return the name of an NI channel or line in one spelling. The driver ignores case and a leading slash."""
+    """Return an NI channel's name in lower case and without a leading slash, so that names can be compared."""
     return name.lstrip("/").lower()
 
 
@@ -58,7 +58,7 @@ class Input:
 
     @property
     def scale(self) -> float:
-        """The factor from the driver's unit (g, V, strain or a temperature) to the channel's own unit."""
+        """The factor that converts the NI driver's readings (g, V, strain or temperature) to the channel's unit."""
         if self.thermocouple:
             return 1.0
         if self.bridge:

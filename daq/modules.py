@@ -20,7 +20,7 @@ _OTHER_DELTA_SIGMA = {"9202", "9218", "9225", "9238", "9251", "9252", "4330", "4
 
 @dataclass(frozen=True)
 class Module:
-    """An input module's capabilities. Each list is in rising order, and is None if the device does not report it."""
+    """The settings that an NI input module supports, such as ranges. Each is a sorted list, or None if unknown."""
 
     device: Device
     types: list[str] | None  #: The measurement types, among "acceleration", "strain", "thermocouple" and "voltage".

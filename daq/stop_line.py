@@ -14,9 +14,9 @@ _TIME_LIMIT = 3.0  # s for a call to a server; short, since a stop must not wait
 
 
 class StopLine:
-    """A digital output, such as "cDAQ1Mod8/port0/line0", reserved while this context manager is entered.
+    """A context manager that reserves the digital output that stops the shaker, such as "cDAQ1Mod8/port0/line0".
 
-    Entry leaves the output unchanged. Exit sets a high output low. If the process is killed, the output stays high.
+    Entry leaves the output unchanged. On exit it is set low if it is high, but not if the process is killed.
     """
 
     def __init__(self, line: str, server: str | None = None) -> None:

@@ -42,7 +42,7 @@ class InputTask:
         self._flags = dict(_FLAGS)
 
     def filter_delays(self) -> list[float | None]:
-        """Return each channel's filter delay in samples: None if unknown, and zero if the device removes it itself."""
+        """Return each channel's anti-alias filter delay in samples: None if unknown, 0 if the device corrects it."""
         from nidaqmx.constants import DigitalWidthUnits
 
         def delay(channel: Any) -> float | None:
@@ -55,7 +55,7 @@ class InputTask:
         return [query_or(lambda channel=channel: delay(channel), None) for channel in self._channels]
 
     def means(self, shunted: Sequence[int] = ()) -> np.ndarray:
-        """Acquire for 1 s and return each channel's mean (Hann-weighted). `shunted` bridges have their shunt on."""
+        """Return each channel's mean over 1 s, with the calibration shunt connected on the channels in `shunted`."""
         for index in shunted:
             self._channels[index].ai_bridge_shunt_cal_enable = True
         self.start()

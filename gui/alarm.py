@@ -31,7 +31,7 @@ _MARKS = {
         "The specimen has failed…",
         "Specimen broke",
         "Mark the specimen as failed?",
-        "The time of failure will be now, unless a failure was detected earlier. Confirming may stop the shaker.",
+        "The failure is recorded at the current time, unless it was detected earlier. Confirming may stop the shaker.",
     ),
     "sensor_came_off": _Mark(
         "A sensor has come off…",
@@ -65,7 +65,7 @@ class Alarm(Banner):
         self._pending: list[Event] = []
         self._shown = self._alarming = ""
         self.dismissed.connect(self._acknowledge)
-        self.marks = button("Mark an event ▾", hint="Record a change of level, a failure or a loose sensor")
+        self.marks = button("Mark an event ▾", hint="Log a change of test level, a failure or a loose sensor")
         self.marks.setMenu(menu := QMenu(self.marks))
         self.entries = {
             kind: menu.addAction(mark.entry, lambda kind=kind: self.mark(kind)) for kind, mark in _MARKS.items()
@@ -137,7 +137,7 @@ class Alarm(Banner):
 
 
 def _needs_alarm(event: Event, result: Result) -> bool:
-    """Whether an event needs an alarm. Notes, events marked by the operator and confirmed failures need none."""
+    """Whether an event needs an alarm. Notes, the operator's own reports and confirmed failures do not."""
     if event.kind in FAILURES:
         failure = result.about(event.channel).failure
         return bool(failure and not failure.confirmed and event.time >= failure.time)

@@ -26,14 +26,14 @@ def pretty(unit: str) -> str:
 
 @dataclass(frozen=True)
 class Acceleration:
-    """A unit of acceleration: `psd` is the unit of its PSD, and `size` is its size in m/s²."""
+    """An acceleration unit, such as g. `psd` is the matching PSD unit ("g^2/Hz"); `size` is one unit in m/s²."""
 
     psd: str
     size: float
 
     @classmethod
     def of(cls, psd_unit: object) -> "Acceleration":
-        """Return the acceleration unit in a PSD unit: g for "g^2/Hz". The default, for a non-acceleration PSD, is g."""
+        """Return the acceleration unit that a PSD unit is based on: g for "g^2/Hz". Return g if there is none."""
         unit = parse_psd_unit(str(psd_unit))
         return (
             cls(unit.symbol, unit.factor**0.5) if unit and unit.quantity == "acceleration" else cls(G_SQUARED, GRAVITY)
@@ -67,7 +67,7 @@ def _corners(frequency: Any, density: Any) -> tuple[Any, Any]:
 
 
 def show_base(figure: Figure, events: Sequence[object], unit: Acceleration, more: Curves | None = None) -> None:
-    """Plot the base PSD and sine frequencies of each test stage, and any extra PSDs (`more`, by name, in SI units)."""
+    """Plot each test stage's base acceleration PSD and sine frequencies. `more` has extra named PSDs in SI units."""
     stages = {
         f"Stage {number}" if events[1:] or more else "PSD": each
         for number, each in enumerate(events, 1)

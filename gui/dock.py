@@ -36,7 +36,7 @@ class Dock(QDockWidget):
         self.menu = QMenu(self)
         self.menu.addAction("Save picture…", self.save_picture)
         self.menu.addAction("Save data…", self.save_data)
-        self.menu.addAction("Detach or attach this panel", lambda: self.setFloating(not self.isFloating()))
+        self.menu.addAction("Undock or dock this panel", lambda: self.setFloating(not self.isFloating()))
         self.menu.addAction("Close", self.close)
         more = button("•••", role="quiet", hint="Save, detach or close this plot or table")
         more.setMenu(self.menu)

@@ -20,7 +20,7 @@ _GAUGES = {"MPa": "MPa", "Pa": "Pa", "ksi": "ksi", "psi": "psi", "µm/m": "um/m"
 #: Each role's label, the quantities that it can be, and units to offer.
 _ROLES = {
     "base": ("Base (control)", ("acceleration",), _ACCELERATIONS),
-    "response": ("Response", ("acceleration",), _ACCELERATIONS),
+    "response": ("Specimen response", ("acceleration",), _ACCELERATIONS),
     "gauge": ("Strain gauge", ("stress", "strain"), _GAUGES),
 }
 
@@ -94,7 +94,7 @@ class RolePicker(QWidget):
             unit.currentIndexChanged.connect(lambda: self.changed.emit())
             for place, widget in enumerate((Label(label), name, unit)):
                 grid.addWidget(widget, index, place)
-        self.others = QCheckBox("Use the other accelerometers as responses too")
+        self.others = QCheckBox("Use all other accelerometers as response sensors")
         self.others.toggled.connect(lambda: self.changed.emit())
         grid.addWidget(self.others, len(_ROLES), 0, 1, 3)
         self.changed.connect(lambda: self.others.setVisible(bool(self._other_responses())))

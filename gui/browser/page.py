@@ -78,7 +78,7 @@ class Browser(QWidget):
         self._show_next_step()
 
     def retire(self) -> Callable[[], object]:
-        """Stop updating the page. Return a blocking clean-up function, which closes the file and ends the jobs."""
+        """Stop updating the page. Return a blocking function that closes the data file and ends background work."""
         self._timer.stop()
         return lambda: (self.overview.close(), self.jobs.finish())
 
@@ -174,4 +174,4 @@ def _facts(file: SignalFile) -> str:
     count = len(file.channels)
     lengths = [channel.samples / channel.sample_rate for channel in file.channels if channel.sample_rate]
     length = wording.span(max(lengths)) if lengths else f"{max(channel.samples for channel in file.channels):,} samples"
-    return "  ·  ".join([*["Simulated"] * file.simulated, f"{count} channel{'s' * (count > 1)}", length])
+    return "  ·  ".join([*["Simulated data"] * file.simulated, f"{count} channel{'s' * (count > 1)}", length])

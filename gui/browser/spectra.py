@@ -1,4 +1,4 @@
-"""The file browser's spectra of the visible time span: PSDs, and the transmissibility with its modes."""
+"""The file browser's plots of power spectral density (PSD) and transmissibility, for the visible time span."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ from ..jobs import Jobs, Latest
 from ..widgets import Choice, Label, row
 from .waveforms import Span
 
-_AXES = {"Logarithmic frequency": "log", "Linear frequency": "linear"}
+_AXES = {"Log frequency axis": "log", "Linear frequency axis": "linear"}
 _DECADES = 9  # The range of the PSD axis, in powers of ten.
 _COHERENT = 0.5  # The coherence under which the transmissibility is drawn in grey.
 

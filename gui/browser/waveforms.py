@@ -1,4 +1,4 @@
-"""The file browser's waveforms. A wide span is drawn from an envelope in memory, and a narrow one from the file."""
+"""The file browser's waveform plots. Long time spans use cached minima and maxima; short ones are read from disk."""
 
 from collections.abc import Mapping
 
@@ -37,7 +37,7 @@ class Waveforms(Figure):
 
     @property
     def busy(self) -> bool:
-        """Whether a more detailed waveform is being read."""
+        """Whether the visible time span is still being read from the file, to draw it in more detail."""
         return self._reading.busy
 
     def show_channels(self, colours: Mapping[str, str], units: Mapping[str, str]) -> None:

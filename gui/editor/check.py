@@ -60,7 +60,7 @@ class CheckPanel(QWidget):
         self._check: PretestCheck | None = None
         self._use: Callable[[PretestCheck, Setup], NewSetup] | None = None
         self.watch = button("Show signal levels", lambda: self.stop() if self._check else self._start(None))
-        self.measure = button("Measure frequency and damping", lambda: self._start(_modes))
+        self.measure = button("Measure resonances and damping", lambda: self._start(_modes))
         self.fit = button("Fit the modal stresses to the strain gauge", lambda: self._start(_gauge))
         self.line = button("Test the shaker's stop signal", self._try_line)
         self.status, self.outcome, self.line_outcome = Message(), Message(), Message()
@@ -75,7 +75,7 @@ class CheckPanel(QWidget):
                 grid.addWidget(widget, index, place)
         grid.setColumnMinimumWidth(0, 110)
         grid.setColumnStretch(1, 1)
-        levels = _card("Signal levels and headroom", _LEVELS, grid, self.status, row(self.watch, STRETCH))
+        levels = _card("Signal levels and margin to clipping", _LEVELS, grid, self.status, row(self.watch, STRETCH))
         modes = _card("Measure the modes", _MODES, self.progress, self.outcome, row(self.measure, self.fit, STRETCH))
         line = _card("Shaker stop line", _STOP_LINE, self.line_outcome, row(self.line, STRETCH))
         self.setLayout(column(levels, modes, line, spacing=10))

@@ -100,7 +100,7 @@ class Draft(Values):
                 self.set(("reference", "sines"), renamed)
 
     def check(self, folder: Path | None, live: bool) -> tuple[Setup | None, list[Problem]]:
-        """Return the parsed setup (None if invalid) and a list of errors. `live` also requires the NI settings."""
+        """Return the parsed setup (None if invalid) and its errors. If `live`, missing DAQ settings are errors too."""
         try:
             setup = parse_setup(self.text, folder=folder)
         except SetupError as error:
@@ -130,7 +130,7 @@ class Draft(Values):
         return curves
 
     def _matching(self, patterns: Sequence[str]) -> list[Keys]:
-        """Expand patterns such as `modes.*.damping` to paths of setup keys, with one path for each name at the star."""
+        """Expand wildcard patterns to paths of setup keys: `modes.*.damping` gives one path for each mode."""
         paths = [tuple(pattern.split(".")) for pattern in patterns]
         return [
             (keys[0], name, *keys[2:]) for keys in paths for name in (self.names(keys[0]) if "*" in keys else keys[1:2])

@@ -27,7 +27,7 @@ _PARTS = {"sines": SineSection, "bands": BandSection}
 
 
 class ExcitationEditor(QWidget):
-    """The form for a shaker excitation or a stress PSD. It edits the table at the path `keys` in `values`."""
+    """The form for a shaker excitation or a stress PSD. `keys` is the path to its settings in the nested `values`."""
 
     changed = Signal()
 
@@ -85,9 +85,9 @@ class ExcitationEditor(QWidget):
 
     def _prompt(self) -> str:
         wanted = {
-            "psd": "Type or paste at least two breakpoints.",
+            "psd": "Type or paste at least two PSD breakpoints.",
             "file": "Choose a file.",
-            "sines": "Add a sine.",
+            "sines": "Add a sine tone.",
         }
         return "" if self._get(source := self.source.currentData()) else wanted.get(source, "")
 

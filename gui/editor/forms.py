@@ -155,14 +155,14 @@ class Form(QFrame):
         used = next((name for name, keys in alternatives.items() if keys[0] in given), None)
         self.way = Choice(((name, name) for name in alternatives), used)
         self.way.currentIndexChanged.connect(self._change_alternative)
-        self._body.addWidget(FormRow("Input method", self.way, narrow=self._narrow))
+        self._body.addWidget(FormRow("Enter values as", self.way, narrow=self._narrow))
 
     def _keys_of_other_alternatives(self) -> set[str]:
         every = {key for keys in self._model.alternatives.values() for key in keys}
         return every - set(self._model.alternatives[self.way.currentData()]) if every else every
 
     def _change_alternative(self) -> None:
-        """Show the fields of the input method that the user has chosen. The values of hidden fields are remembered."""
+        """Show the group of alternative fields that the user chose. Hide the other groups, but keep their values."""
         others = self._keys_of_other_alternatives()
         for key in others.intersection(self.draft.names(*self.keys)):
             self._hidden_values[key] = self.draft.get((*self.keys, key))

@@ -162,7 +162,7 @@ class Editor(QWidget):
         return self.draft.text == self._saved_text or dialogs.confirm(self, *question)
 
     def retire(self) -> Callable[[], object]:
-        """Stop the editor's work. Return a blocking clean-up function, which waits until the device is released."""
+        """Stop the editor's background work. Return a function that blocks until the DAQ device is released."""
         self._release_section()
         return self.jobs.finish
 

@@ -28,7 +28,7 @@ def _saved_line(key: str, save: Callable[[str, str], None] = settings.remember) 
 
 
 class _Preferences(QFrame):
-    """A panel of alarm preferences with a test button, which runs `attempt` on a thread and shows its message."""
+    """A panel of alarm settings. Its test button calls `attempt` in a thread and shows the text that it returns."""
 
     def __init__(
         self, jobs: Jobs, title: str, rows: list[FormRow], button_text: str, attempt: Callable[[], str]
@@ -71,7 +71,7 @@ class RemotePreferences(_Preferences):
         heartbeat.currentIndexChanged.connect(lambda: settings.remember("heartbeat", heartbeat.currentData()))
         rows = [
             FormRow("Send messages to", self.urls, _URL_HELP),
-            FormRow("Status message interval", heartbeat, "How often to send the status if no other message is sent"),
+            FormRow("Status message interval", heartbeat, "Send the test's status after this long with no message"),
             FormRow("Port of the status web page", self.status, _STATUS_HELP),
         ]
         super().__init__(jobs, "Remote monitoring", rows, "Send a trial message", attempt)

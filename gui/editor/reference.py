@@ -1,4 +1,4 @@
-"""The editor of the setup's reference, which is the excitation that the test specifies."""
+"""The editor of the reference profile: the shaker vibration that the test specification requires."""
 
 from collections.abc import Sequence
 from contextlib import suppress

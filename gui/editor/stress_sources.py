@@ -1,4 +1,4 @@
-"""The editor's first section, which asks where the stresses come from: an FE result, a gauge, a beam or none."""
+"""The setup editor's choice of stress source: a finite-element result, a strain gauge, a beam model or none."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ def _choice(label: str, description: str, values: Iterable[str]) -> Any:
 
 def _measured_modes() -> Any:
     return optional(
-        "Recording (optional)", "A recording from which to identify natural frequencies and damping", path="file"
+        "Vibration file (optional)", "A recording from which to identify natural frequencies and damping", path="file"
     )
 
 
@@ -58,7 +58,7 @@ class FeAnswers(FeResult):
     )
     hotspots: str | None = optional(
         "Hotspot positions",
-        "Node numbers or coordinates; by default the most stressed places",
+        "FE node numbers or coordinates; by default the most stressed nodes",
         example="96; 12.5, 0, 2",
     )
     recording: str | None = _measured_modes()
@@ -117,7 +117,7 @@ def _from_sensors(answers: SensorsAnswers, setup: Draft) -> NewSetup:
     setup.set(("sn_curve",), None)
     setup.set(("sn_curve", "k"), answers.slope)
     damage = (
-        "Only the relative damage of the test levels is calculated."
+        "Only the ratios of damage between the test levels are calculated."
         if answers.slope
         else "No fatigue damage is calculated."
     )
@@ -141,7 +141,7 @@ def _add_hotspot(setup: Draft) -> str:
 
 @dataclass(frozen=True)
 class StressSourceChoice:
-    """One source of stresses, such as an FE result: its descriptions, its form, and a function to edit the setup."""
+    """A selectable source of stress data, such as a strain gauge: its help, its form, and how it edits the setup."""
 
     summary: str
     about: str
@@ -173,7 +173,7 @@ SOURCES = {
         _from_beam,
     ),
     "Known stresses": StressSourceChoice(
-        "Type stress values or a stress FRF",
+        "Type the stress of each mode",
         "Type each mode under “Modes”, and its stress under “Hotspots”. Give the stress per g of base acceleration, "
         "per metre of modal displacement, or as a table of the frequency response function (FRF).",
         step=("Enter the modes and stresses", _add_hotspot),
