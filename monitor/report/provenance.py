@@ -65,7 +65,7 @@ def _source(run: FileRun | LiveRun, file: SignalFile | None, start: float, durat
     text, length = run.setup.text if run.setup else None, ["--duration", f"{duration:.12g}"] if duration else []
     if isinstance(run, DemoRun) and not run.snapshot.recording:
         facts = [
-            ("Data source", f"The virtual rig: scenario {run.scenario.name}, seed {run.seed}. No recording was kept.")
+            ("Data source", f"Simulated test: scenario {run.scenario.name}, random seed {run.seed}, not recorded.")
         ]
         words = ["demo", "--scenario", run.scenario.name, "--seed", str(run.seed), "--headless", *length]
         return _with_setup(facts, True, words, text != run.scenario.setup_text())

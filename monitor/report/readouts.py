@@ -31,7 +31,7 @@ class Readout:
 
     @property
     def look(self) -> str:
-        """The value's text style: "muted" if it is provisional or not updating, "caution" for any other tag, or ""."""
+        """The text style: "muted" for a provisional or non-updating value, "caution" for other tagged values, or ""."""
         return "muted" if self.tag in ("provisional", "frozen", "paused") else "caution" if self.tag else ""
 
 
@@ -46,7 +46,7 @@ class MainResults:
     remarks: tuple[str, ...] = ()
 
     def frozen(self) -> "MainResults":
-        """Return the main results tagged as frozen, for a live test whose results are not updating."""
+        """Return the main results with the label "frozen", for a live test whose results are not updating."""
         frozen = (tagged(each, "frozen") for each in (self.life, self.damage, self.remaining))
         return MainResults(*frozen, cautions=(NOT_UPDATING.text, *self.cautions), remarks=self.remarks)
 
@@ -150,7 +150,7 @@ def is_tonal(result: Result) -> bool:
 
 
 def progress(result: Result, display: DisplayOptions) -> str:
-    """Describe a test's progress: the time run at the specified level, the time left and, if live, the end time."""
+    """Describe a test's time run at the specified excitation level, its time left and, if it is live, its end time."""
     if not (applied := result.reference):
         return ""
     to_go = wording.time_to_go(applied, display.is_live and result.shaker != "off")
@@ -158,7 +158,7 @@ def progress(result: Result, display: DisplayOptions) -> str:
 
 
 def scatter(hotspot: HotspotResult) -> str:
-    """Describe a hotspot's chance of failure so far and its range of lives. Return "" if no S-N scatter is given."""
+    """Describe a hotspot's failure probability and life range, or return "" if the S-N curve has no scatter."""
     level = hotspot.current_level
     if hotspot.failure_probability is None:
         return ""
@@ -174,7 +174,7 @@ def _chance(probability: float) -> str:
 
 
 def tagged(readout: Readout, tag: str) -> Readout:
-    """Return a displayed result with a qualifier such as "frozen", unless the result has no value yet."""
+    """Add a status label, such as "frozen", to a displayed result. A result with no value yet gets no label."""
     return readout if readout.value == WAITING else replace(readout, tag=tag)
 
 
@@ -225,7 +225,7 @@ def _before_failure(result: Result, name: str, display: DisplayOptions) -> tuple
     if not hotspot.remaining:
         return life, replace(remaining, value="0 s", detail="predicted life is used up")
     if wording.endless(level.life):
-        return life, replace(remaining, value="No limit", detail=f"by S-N curve, {where}")
+        return life, replace(remaining, value="Unlimited", detail=f"by S-N curve, {where}")
     if level.cycles and is_sine(result):
         where = f"{wording.cycles(level.cycles * hotspot.remaining / level.life)} {where}"
     return life, replace(remaining, value=wording.span(hotspot.remaining), detail=f"by S-N curve, {where}")
@@ -278,7 +278,7 @@ def _without_life(result: Result, now: float, display: DisplayOptions) -> MainRe
     """Return the values to show if no fatigue life is computed: natural frequency, excitation level and test time."""
     first, not_tracked = Readout("Life", "Not computed", "signals and spectra only"), tracking_cautions(result)
     for name, mode in list(result.modes.items())[:1]:
-        first = Readout(f"Frequency of {name}", note=wording.mode(mode))
+        first = Readout(f"Frequency of mode {name}", note=wording.mode(mode))
         if mode.frequency:
             change, tag = wording.frequency_change(mode), "" if mode.tracking else "frozen"
             note = f"damping {wording.damping(mode.damping)}" if mode.damping else ""
@@ -293,7 +293,7 @@ def _without_life(result: Result, now: float, display: DisplayOptions) -> MainRe
     for name, relative in list(result.relative_damage.items())[:1]:
         time = WAITING if relative.equivalent_time is None else wording.span(relative.equivalent_time)
         detail = f"{_at_level(result, display)} would do the damage so far"
-        second = Readout(f"Relative damage at {name}", time, detail, f"for S-N slope {relative.slope:g}")
+        second = Readout(f"Equivalent test time at {name}", time, detail, f"for S-N slope {relative.slope:g}")
     third = Readout("Test time", wording.span(result.test_time), "with the shaker running" * bool(result.shaker))
     third = _observed(result.failure) if result.failure else _countdown(result) or third
     cautions = tuple(filter(None, [_frozen_at(result), *not_tracked.values()]))

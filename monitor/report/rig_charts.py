@@ -63,7 +63,7 @@ def _excited(spectra: CrossSpectra, result: Result, averaging: str) -> Scale:
 
 
 def _responses(names: Sequence[str], only: str | None) -> dict[int, str]:
-    """Return each response channel's curve colour, keyed by its index in `names`. `only` selects one channel."""
+    """Return {index in `names`: plot colour} for all response channels, or just for the channel named `only`."""
     rows = zip(enumerate(names[1:], 1), cycle(PALETTE))
     return {row: colour for (row, name), colour in rows if only in (None, name)}
 
@@ -76,7 +76,7 @@ def acceleration_psds(
     averaging: str,
     only: str | None,
 ) -> Chart:
-    """Return the chart of the PSDs of the base (`names[0]`) and of the response named `only`, or all responses."""
+    """Chart the acceleration PSDs of the base (`names[0]`) and of all response sensors, or the one named `only`."""
     colours, densities = {0: GREY} | _responses(names, only), spectra.auto / display.size**2
     series = [Series(names[row], spectra.frequency, densities[row], colour) for row, colour in colours.items()]
     y = Scale("PSD", display.density_unit, "log", decades=9, least=1)
@@ -95,7 +95,7 @@ def base_psd(spectra: CrossSpectra, display: DisplayOptions, averaging: str) -> 
 def transmissibility(
     spectra: CrossSpectra, names: Sequence[str], result: Result, averaging: str, only: str | None = None
 ) -> list[Chart]:
-    """Return the charts of transmissibility, phase and coherence for the response named `only`, or all responses."""
+    """Chart the transmissibility, phase and coherence of all response sensors, or of the one named `only`."""
     base, x = spectra.auto[0], _excited(spectra, result, averaging)
     ratios = np.where(base > LEAST_EXCITATION * base.max(), spectra.transmissibility, np.nan)
 
@@ -104,7 +104,7 @@ def transmissibility(
         return Chart(title, x, y, [Series(name, spectra.frequency, values, colour) for name, values, colour in curves])
 
     return [
-        chart("Transmissibility", Scale("Magnitude", kind="log", decades=5, least=1), np.abs(ratios)),
+        chart("Transmissibility", Scale("Response / base", kind="log", decades=5, least=1), np.abs(ratios)),
         chart("Phase", Scale("Phase", "°").over((-200, 200)), np.angle(ratios, deg=True)),
         chart("Coherence", Scale("Coherence").over((0, 1.08)), spectra.coherence),
     ]
@@ -144,7 +144,7 @@ def _tolerance(x: Any, lower: Any, upper: Any) -> Series:
 
 
 def tolerance(psd: "PsdInBands", display: DisplayOptions, whole: bool) -> Chart | None:
-    """Return the chart of the base PSD and its tolerance bands, for the `whole` test or the last few seconds."""
+    """Chart the base acceleration's PSD and its tolerance bands, for the `whole` test or the last few seconds."""
     size, frequency, judged = display.size**2, psd.frequency, psd.nominal > 0
     if not (band := extent(frequency[judged])):
         return None
@@ -158,7 +158,7 @@ def tolerance(psd: "PsdInBands", display: DisplayOptions, whole: bool) -> Chart 
             GOOD,
             bold=True,
             bounds=scatter,
-            band="Tolerance plus statistical scatter",
+            band="Tolerance plus random error of the PSD",
         ),
         _tolerance(frequency, psd.lower / size, psd.upper / size),
     ]
@@ -185,12 +185,12 @@ def delivered(applied: "AppliedTestView") -> Chart | None:
 def shock_spectra(shocks: ShockCount) -> Chart:
     frequency, nominal, factor = np.array(shocks.frequency), np.array(shocks.nominal), 10 ** (shocks.tolerance_db / 20)
     series = [
-        Series("Reference SRS", frequency, nominal, GOOD),
+        Series("Reference shock spectrum", frequency, nominal, GOOD),
         _tolerance(frequency, nominal / factor, nominal * factor),
     ]
     if shocks.most:
         least, most = np.array(shocks.least), np.array(shocks.most)
-        maximum = Series("Maximum SRS of all shocks", frequency, most, INK)
-        series.append(replace(maximum, bounds=(least, most), band="SRS range of all shocks"))
-    y = Scale("Peak response", "g", "log", span=extent(*(each.y for each in series), shocks.least))
+        maximum = Series("Highest of all shock spectra", frequency, most, INK)
+        series.append(replace(maximum, bounds=(least, most), band="Range of all shock spectra"))
+    y = Scale("Peak acceleration response", "g", "log", span=extent(*(each.y for each in series), shocks.least))
     return Chart("Shock response spectra", NATURAL_FREQUENCY, y, series)

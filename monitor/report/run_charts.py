@@ -1,4 +1,4 @@
-"""Chooses the charts of a run's report, and names them for `result.plot`. A chart with no data is left out."""
+"""Chooses the charts of a run's report, each with the name that `result.plot` takes. Empty charts are left out."""
 
 from dataclasses import replace
 from typing import Any
@@ -64,7 +64,7 @@ class RunCharts:
         return self.named(modes=frequency, damping=damping)
 
     def of_reference(self, applied: Any) -> Named:
-        """Return the charts that compare the test with its specified profile: PSD and damage, or shock spectra."""
+        """Return charts that compare the applied vibration with the specified one: PSD and damage, or shock spectra."""
         if not applied:
             shocks = self._result.reference and self._result.reference.shocks
             return self.named(reference=shocks and rig_charts.shock_spectra(shocks))
@@ -73,7 +73,7 @@ class RunCharts:
         return self.named(tolerance=bands, reference=rig_charts.delivered(applied))
 
     def of_axis(self, views: dict[str, Any]) -> Named:
-        """Return the level and tolerance charts for one vibration axis (x, y or z) of a qualification test."""
+        """Chart the base acceleration's rms and spectra for one direction (x, y or z) of a qualification test."""
         return self.named(levels=self._level(views, "base")) + self.of_reference(views["reference"])
 
     def named(self, **charts: Chart | None) -> Named:

@@ -13,7 +13,7 @@ from .provenance import Provenance, provenance
 
 @dataclass(frozen=True)
 class RunContext:
-    """A run's setup, origin and state. The analysis began `start` seconds into the signal."""
+    """A run's setup, data source and state, for its report. The analysis began `start` seconds into the signal."""
 
     title: str
     setup: Setup | None
@@ -26,7 +26,7 @@ class RunContext:
 
     @classmethod
     def of(cls, run: Run, result: Result | None, source: Provenance | None = None) -> "RunContext":
-        """Return the context of a run's result. `source`, if given, says where the samples came from."""
+        """Collect the run's setup, origin and state for a report. `source` optionally describes the samples' origin."""
         start, snapshot = run.span[0], replace(run.snapshot, result=None, views={})
         source, display = source or provenance(run, start, result), DisplayOptions.of(run, afterwards=True)
         folder = (run.setup and run.setup.folder) or run.path.parent

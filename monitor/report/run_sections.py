@@ -24,7 +24,7 @@ _FOR_SINES = ("rainflow", "envelope")  # The estimates that are valid for a sine
 
 
 class RunSections:
-    """Builds a run's report. The main results end at the failure; a separate section covers the time after it."""
+    """Builds a run's report. Its main results end when the specimen fails; any later time has its own section."""
 
     def __init__(self, whole: Result | None, run: RunContext) -> None:
         self._run, self._display, self._source = run, run.display, run.provenance
@@ -107,7 +107,7 @@ class RunSections:
             yield Text(f"Only the {_PLOTTED_HOTSPOTS} most damaged hotspots are plotted.", "quiet")
 
     def _when(self, time: float) -> str:
-        """Format a time in the signal, with the date and the time of day if the recording has a clock."""
+        """Format a time in the signal, adding the date and time of day if the recording says when it was made."""
         assert self._result
         starts = [(e.time, e.clock) for e in self._result.log if e.kind in ("run_started", "run_continued") and e.clock]
         start, clock = max([each for each in starts if each[0] <= time], default=(0.0, self._source.began))

@@ -131,7 +131,7 @@ def _clock(seconds: float, step: float, hours: bool) -> str:
 
 
 def ticks(scale: Scale, low: float, high: float, most: float) -> dict[float, str]:
-    """Return an axis's tick labels by position: up to about `most` ticks, from `low` to `high` (plot coordinates)."""
+    """Return {position: label} for at most about `most` axis ticks, between plot coordinates `low` and `high`."""
     if scale.labels:
         return {float(scale.place(value)): label for value, label in scale.labels.items()}
     least = (high - low) / max(most, 2)

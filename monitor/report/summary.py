@@ -96,7 +96,7 @@ def hotspot_to_show(result: Result, name: str) -> HotspotResult:
 
 
 def estimate_blocks(result: Result, hotspot: HotspotResult) -> Iterator[Grid | Text]:
-    """Yield the table of a hotspot's life estimates, and numbered notes that say why any of them is flagged."""
+    """Yield the table of a hotspot's life estimates, and numbered notes that say why an estimate may be unreliable."""
     caveats = list(dict.fromkeys(caveat for each in hotspot.estimates.values() for caveat in each.caveats))
     yield tables.estimate_grid(result, hotspot, caveats)
     yield from (Text(f"({number}) {wording.sentence(caveat)}", "quiet") for number, caveat in enumerate(caveats, 1))
@@ -105,7 +105,7 @@ def estimate_blocks(result: Result, hotspot: HotspotResult) -> Iterator[Grid | T
 
 
 def level_grid(result: Result, name: str, display: DisplayOptions) -> Grid:
-    """Return the table of test levels for a report or summary, with the damage at the hotspot `name`."""
+    """Return a summary table of the test's excitation levels, with the damage that each did at the hotspot `name`."""
     repeats_predicted_life = result.about(name).failure and len(result.levels) == 1
     return tables.levels(result, name, display).grid().without([tables.LIFE.title] if repeats_predicted_life else [])
 

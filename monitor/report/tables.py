@@ -73,10 +73,10 @@ def estimates(hotspot: HotspotResult) -> ResultTable:
 
 
 def estimate_grid(result: Result, hotspot: HotspotResult, footnotes: Sequence[str] | None = None) -> Grid:
-    """Return the table of a hotspot's life by each method, for display. The recommended method is first.
+    """Return a display table of a hotspot's fatigue life by each estimation method, with the recommended one first.
 
-    The remarks say why an estimate is flagged, or else how far it has converged. If the reasons for all flags are given
-    as `footnotes`, the remarks hold only the footnotes' numbers.
+    The Remarks column says why an estimate may be unreliable, or else gives its statistical precision. If those reasons
+    are passed as `footnotes`, the column holds only the footnotes' numbers.
     """
     rows, styles, methods = [], {0: "best"}, wording.in_order(hotspot)
     for index, method in enumerate(methods):
@@ -142,7 +142,7 @@ def life_by_level(level: CurrentLevel, step: int = 1, reach: float = math.inf) -
 
 
 def history(result: Result) -> list[Event]:
-    """Return all events in order of time, including the run's starts, stops and acknowledgements."""
+    """Return all events in time order, including the run's starts and stops and the acknowledgements of alarms."""
     return sorted((*result.log, *result.events), key=lambda event: (event.time, event.kind == "run_ended"))
 
 

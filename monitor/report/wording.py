@@ -46,7 +46,7 @@ _TITLES = {
     "low": "Low's bimodal method (2010)",
     "low_2014": "Low's bimodal method (2014)",
     "single_moment": "Single-moment method",
-    "modified_fu_cebon": "Modified Fu-Cebon",
+    "modified_fu_cebon": "Modified Fu-Cebon method",
     "synthetic_rainflow": "Synthetic rainflow",
     "li_ince_eq22": "Li-Ince method (Eq. 22)",
 }
@@ -69,7 +69,7 @@ def estimate_title(name: str) -> str:
 
 
 def estimate_colour(name: str) -> str:
-    """Return a life estimate's colour, the same in every chart. The optional spectral methods are all grey."""
+    """Return the chart colour of a life estimation method. The extra spectral methods that users can add are grey."""
     return running.colour if (running := _streamed_estimate(name)) else _COLOURS.get(name, "#8C8C8C")
 
 
@@ -237,7 +237,7 @@ def progress(applied: AppliedTest) -> str:
 
 
 def time_to_go(applied: AppliedTest, is_running: bool = False) -> str:
-    """Describe the test time left at the specified level and, if the shaker is running, the test's end time."""
+    """Describe the test time left at the specified excitation level and, if the shaker is running, the end time."""
     if applied.completed or not applied.time_to_go:
         return "complete" * applied.completed
     ending = f", ending at {_time_of_day(applied.time_to_go)}" if is_running and not endless(applied.time_to_go) else ""
@@ -274,7 +274,7 @@ def reconstructed(hotspot: HotspotResult) -> str:
 
 
 def missing_time(hotspot: HotspotResult) -> str:
-    """Return a caution if over 2 % of the test time had gaps or dead channels, or else ""."""
+    """Return a warning if there was no usable signal for over 2 % of the test time, or else ""."""
     if hotspot.missing_time <= _NOTABLE_MISSING * hotspot.test_time or not hotspot.test_time:
         return ""
     return (
@@ -336,7 +336,7 @@ def failure_words(values: Failure) -> FailureWords:
 
 
 def failure(values: Failure) -> str:
-    """Return a sentence on a failure, with the observed and the predicted life."""
+    """Return a sentence that describes a specimen's failure, with its observed and predicted fatigue life."""
     text = f"{failure_words(values).headline}. Observed life {span(values.observed_life)}"
     if not values.predicted_life:
         return f"{text}."

@@ -40,7 +40,7 @@ class AlarmCommand:
             journal.add("alarm_command", f"The alarm command will probably fail: there is no program '{word[1]}'.")
 
     def skip(self, events: Iterable[Event]) -> list[Event]:
-        """Record the alarms in `events` as sent, without running the alarm command. Return the new alarms."""
+        """Mark the alarms in `events` as sent, without running the alarm command. Return those not marked before."""
         alarms = {event_key(event): event for event in events if event.level == "alarm"}
         with self._lock:
             new = [event for key, event in alarms.items() if key not in self._seen]
@@ -48,7 +48,7 @@ class AlarmCommand:
         return new
 
     def send(self, events: Iterable[Event], **about: Any) -> None:
-        """Run the alarm command for each new alarm in `events`. `about` adds keys to the event's JSON."""
+        """Run the user's alarm command for each new alarm. `about` holds extra fields for the command's JSON input."""
         for event in self.skip(events):
             thread = threading.Thread(target=self._run, args=(event, about), name="alarm", daemon=True)
             thread.start()

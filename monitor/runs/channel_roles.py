@@ -1,4 +1,4 @@
-"""Guesses from units and names which of a file's channels are the base, the responses and the strain gauge."""
+"""Guesses from units and names which channels are the base and response accelerometers and the strain gauge."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -14,7 +14,7 @@ _FAST_ENOUGH = 5000  # Hz; a gauge at this sample rate covers the usual band of 
 
 @dataclass(frozen=True)
 class Roles:
-    """Which of a file's channels are the base accelerometer, the responses and the gauge, by their names.
+    """The names of a file's channels for the base accelerometer, the response sensors and the strain gauge.
 
     `units` overrides the units that the file gives.
     """
@@ -25,7 +25,7 @@ class Roles:
     units: Mapping[str, str] = field(default_factory=dict)
 
     def unit(self, channel: Channel, *quantities: str) -> tuple[str, Unit] | None:
-        """Return a channel's unit, as text and parsed, if it is a unit of one of `quantities`; otherwise None."""
+        """Return a channel's unit (text and `Unit`) if it measures one of `quantities`, such as stress; else None."""
         text = self.units.get(channel.name) or channel.waveform_unit()
         unit = parse_unit(text)
         return (text, unit) if text and unit and unit.quantity in quantities else None

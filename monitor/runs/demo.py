@@ -28,7 +28,7 @@ def find_scenario(scenario: Scenario | str) -> Scenario:
 
 
 class DemoRun(LiveRun):
-    """A live run on its own simulated chassis. Without `record`, the recording is deleted when the run is closed."""
+    """A live run on a simulated NI chassis. Unless a `record` path is given, closing the run deletes its recording."""
 
     def __init__(
         self,

@@ -84,7 +84,7 @@ class EarlierParts(FileSource):
         ]
 
     def stored_events(self) -> list[Event]:
-        """Return the warnings, events and operator's marks that are stored with the test's earlier recordings."""
+        """Return the warnings, events and operator's entries (such as "failed") stored with the earlier recordings."""
         return self.warnings() + self.events() + self._marks
 
     def check_continued_by(self, channels: list[Channel], sample_rate: float) -> None:

@@ -32,7 +32,7 @@ class FileRun(Run):
     """Analyses the file `path` from `start` for `duration` seconds, at `speed` times real time.
 
     A `seekable` run stays open at its end, and can seek and play again until it is closed. `sample_rate` and `decimal`
-    are for files that do not state them. `tap` receives every stress sample and cycle.
+    are for files that do not state them. `tap` receives every stress sample and counted fatigue cycle.
     """
 
     def __init__(
@@ -67,7 +67,7 @@ class FileRun(Run):
 
     @property
     def playing(self) -> bool:
-        """Whether the replay is playing, that is, neither paused nor over. A seek while paused is not playing."""
+        """Whether the replay is neither paused nor finished. False while a paused replay moves to another time."""
         return not self._paused and not self.snapshot.state.over
 
     def pause(self) -> None:
@@ -96,7 +96,7 @@ class FileRun(Run):
         self.watch(*self._watched)
 
     def mark(self, kind: str, specimen: str = "") -> None:
-        """Save an operator's mark, such as a failure, in a JSON file beside the data. Raises ValueError on failure."""
+        """Save an operator's event, such as "specimen failed", in a JSON file beside the data, or raise ValueError."""
         with self._lock:
             if not (self.source and (analysis := self._analysis)):
                 raise ValueError("Nothing has been read yet. Play the file before you add a mark.")
@@ -236,7 +236,7 @@ class FileRun(Run):
                 self._checkpoints[analysis.position] = deepcopy(analysis)
 
     def _analysis_to_show(self) -> Analysis | None:
-        """Return the analysis to display; if the replay is paused or over, a copy that has processed all samples."""
+        """Return the analysis to display: for a paused or ended replay, a copy with no samples left unprocessed."""
         if not (self._seekable and self._analysis and self._state in (State.PAUSED, State.FINISHED)):
             return super()._analysis_to_show()
         self._flushed = self._flushed or self._analysis.flushed()

@@ -247,7 +247,7 @@ class FileSource:
 
 
 def _changed_sensitivity(old: ChannelSection, new: ChannelSection, found: Channel, to_setup: Conversion) -> str | None:
-    """Return a warning if a channel was recorded with the `old` settings, and the `new` ones differ in sensitivity."""
+    """Return a warning if a sensor's sensitivity differs between the recording (`old`) and the setup (`new`)."""
     if new.bridge:
         return _changed_bridge(found.name, old, new)
     if not (old.sensitivity and new.sensitivity and parse_unit(found.unit)):

@@ -187,7 +187,7 @@ class FollowedFiles:
             stop.wait(max(_POLL, _IDLE_WAIT_FACTOR * (not frames) * (monotonic() - polled_at)))
 
     def _gap(self, pause: Pause) -> Gap:
-        """Return a `Gap` for signal missing from the logger's files, with a warning unless it is known to be short."""
+        """Return a `Gap` for samples missing from a data logger's files. It has a warning unless known to be short."""
         frames = max(round(min(pause.seconds or _UNKNOWN_PAUSE, _LONGEST_PAUSE) * self.sample_rate), 1)
         if pause.seconds and pause.seconds < _UNKNOWN_PAUSE:
             return Gap(frames, "outage", None, "")
@@ -207,7 +207,7 @@ class FollowedFiles:
                 recorded = parse_setup(text)
 
         def choose(file: SignalFile) -> dict[str, float]:
-            """Check that a file fits the setup. Return its channels' scale factors, from the stopped test's setup."""
+            """Check that a file fits the setup. Return each channel's factor to the earlier recordings' units."""
             self.choose(file)
             return {found.name: to_setup.gain for found, to_setup in FileSource(file, recorded).matched}
 

@@ -52,7 +52,7 @@ class Hardware:
             return try_line(line, address)
 
     def test(self, setup: Setup, record: Path, continues: Path | None = None, duration: float | None = None) -> LiveRun:
-        """Return a new live run on this hardware, not yet started."""
+        """Create a run that monitors a live test with this hardware. The run is not started."""
         options: dict[str, Any] = {"continues": continues, "duration": duration, "on_alarm": self.on_alarm}
         if self.follow:
             return FollowRun(setup, record, self.follow, server=self.server, **options)
@@ -98,7 +98,7 @@ class SignalLevel:
 
     @property
     def headroom(self) -> float | None:
-        """The margin between the peak and the input range, in dB."""
+        """The margin between the signal's peak and the level at which the input clips, in dB."""
         return 20 * math.log10(self.range / self.peak) if self.range and self.peak > 0 else None
 
 

@@ -34,7 +34,7 @@ class Journal:
             self.store(self.events, from_analysis=False)
 
     def synchronise(self, sampled_at: float) -> None:
-        """Set the time, on the monotonic clock, at which the last recorded samples were taken."""
+        """Store the `time.monotonic()` time at which the most recently recorded samples were measured."""
         self._synchronised = self._now(), sampled_at
 
     def true_time(self) -> float:

@@ -92,7 +92,7 @@ class LiveRun(Run):
         self.add_event("note", text)
 
     def mark(self, kind: str, specimen: str = "") -> None:
-        """Store an operator's mark, such as a failure, in the recording: for one specimen, or by default for all."""
+        """Record an operator's event, such as "specimen failed", for one specimen or by default for all specimens."""
         self.add_event(kind, new_mark(kind, 0.0, specimen).message, specimen)
 
     def acknowledge(self, events: Iterable[Event]) -> None:
@@ -287,7 +287,7 @@ class LiveRun(Run):
                 analysis.feed(block)
 
     def _report_events(self) -> None:
-        """Pass the device's and the operator's events from the run's event log to the analysis."""
+        """Pass logged events from the acquisition device and from the operator to the analysis."""
         with self._lock:
             if analysis := self._analysis:
                 for event in self._journal.timed_events():
@@ -327,7 +327,7 @@ class LiveRun(Run):
 
     @property
     def _alarm_keys(self) -> dict[str, Any]:
-        """The keys `test` and `recording`, which are added to the JSON that the alarm command receives."""
+        """The fields that identify the test and its recording in the JSON input of the user's alarm command."""
         return {"test": self.title, "recording": str(self.path.absolute()) if self.is_kept else None}
 
     def _result(self, analysis: Analysis, views: Iterable[str] = ()) -> Result:

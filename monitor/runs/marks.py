@@ -14,14 +14,14 @@ def marks_file(path: Path) -> Path:
 
 
 def new_mark(kind: str, time: float, specimen: str = "") -> Event:
-    """Return an operator's mark, such as a failure or a change of level: for one specimen, or by default for all."""
+    """Create an event entered by the operator, such as "specimen failed", for one specimen or by default for all."""
     if kind not in MARKS:
         raise ValueError(f"there is no mark '{kind}'; choose from {', '.join(MARKS)}")
     return Event.of(time, kind, f"{specimen}: {MARKS[kind]}" if specimen else MARKS[kind], specimen)
 
 
 def marks_beside(file: SignalFile) -> list[Event]:
-    """Return the operator's marks that are stored beside a file, and beside the earlier recordings of its test."""
+    """Load the operator's events from the JSON files next to a data file and next to its test's earlier recordings."""
     return _read(dict.fromkeys(path.resolve() for path in (*file.parts, file.path)))
 
 

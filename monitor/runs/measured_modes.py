@@ -1,4 +1,4 @@
-"""Measures modes from the base and response signals, and writes them into a setup."""
+"""Identifies vibration modes from the base and response accelerations, and writes them into a setup."""
 
 import math
 from collections.abc import Collection, Iterable, Mapping
@@ -120,7 +120,7 @@ def resonances_in(
 
 
 def modes_by_specimen(seen: Mapping[str, list[Resonance]]) -> dict[tuple[str, ...], list[MeasuredMode]]:
-    """Group the resonances `seen` at each sensor into modes per specimen, keyed by the specimen's sensor names."""
+    """Combine each sensor's resonances into vibration modes. Return {a specimen's sensor names: its modes}."""
     return {tuple(own): modes_of({name: seen[name] for name in own}) for own in similar_specimens(seen) or [list(seen)]}
 
 

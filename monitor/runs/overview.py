@@ -28,7 +28,7 @@ class Waveform:
 
 
 class _Envelope:
-    """The envelope of one channel: the minimum and maximum of every `step` samples, and sums for its rms."""
+    """One channel's minimum and maximum in each group of `step` samples, for plotting, and its overall rms."""
 
     def __init__(self, samples: int, bins: int) -> None:
         self.step = 2 ** max(math.ceil(math.log2(max(samples, 1) / bins)), 0)
@@ -138,7 +138,7 @@ class Overview:
         return _decimated(envelope.low[bins], envelope.high[bins], bins.start * step, step, columns, envelope.step == 1)
 
     def has_detail(self, name: str, span: tuple[float, float], columns: int) -> bool:
-        """Whether reading a time span from the file would be quick, and would show more than its stored envelope."""
+        """Whether a time span is quick to read from the file, and would plot in more detail than the cached outline."""
         step, (first, last) = self._envelopes[name].step, self.between(name, span)
         return step > 1 and 0 < last - first < min(step * columns, _MOST_READ)
 

@@ -28,7 +28,7 @@ class RecordedEnding:
 
     @classmethod
     def of(cls, earlier: EarlierParts) -> "RecordedEnding | None":
-        """Return the last non-constant samples of a test's earlier recordings, or None if the signal is constant."""
+        """Return the last stretch of varying signal in a test's earlier recordings, or None if there is none."""
         later = 0
         for path in reversed(earlier.file.parts):
             with Part(path, []) as part:
@@ -62,6 +62,6 @@ class RecordedEnding:
 
 
 def _measured(frames: np.ndarray) -> np.ndarray:
-    """Drop the all-NaN rows (gaps) of a sample array. Convert the rest so that equal values have equal bytes."""
+    """Drop a sample array's all-NaN rows (gaps). Return float32 with NaN and -0.0 as 0.0, for comparing bytes."""
     kept = frames[np.isfinite(frames).any(axis=1)].astype(np.float32)
     return np.nan_to_num(kept) + np.float32(0)  # The sum turns -0.0, which a recording may store for zero, into 0.0.

@@ -20,7 +20,7 @@ from .starting_setup import setup_for_channels
 
 
 def first_roles(file: SignalFile, setup: Setup | None) -> Roles:
-    """Return which of a file's channels are base, response and gauge: from its setup, or else by guessing."""
+    """Identify a file's base, response and strain gauge channels, from the setup if there is one, or by guessing."""
     with suppress(ValueError):
         if setup := setup or (parse_setup(file.setup_text) if file.setup_text else None):
             named = channels_in_file(file, setup)
@@ -37,7 +37,7 @@ def first_roles(file: SignalFile, setup: Setup | None) -> Roles:
 
 
 def modes_between(overview: Overview, roles: Roles, span: tuple[float, float]) -> list[Resonance]:
-    """Return the resonances in a time span of a file. Only its start is used, as a later crack would shift them."""
+    """Find the resonances in the first part of a file's time span, since a crack may shift their frequencies later."""
     assert roles.base
     names, (first, last) = [roles.base, *roles.responses], overview.between(roles.base, span)
     seen = resonances_in(overview.file, roles, [overview.frames(names, first, min(last, first + MOST_FRAMES))], first)

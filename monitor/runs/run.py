@@ -151,7 +151,7 @@ class Run(ABC):
 
     @abstractmethod
     def mark(self, kind: str, specimen: str = "") -> None:
-        """Store an operator's mark, such as a failure, at the present time: for one specimen, or by default all."""
+        """Store an operator's event, such as "specimen failed", at the present time, for one specimen or for all."""
 
     @abstractmethod
     def _process(self) -> None:

@@ -1,7 +1,7 @@
 """Distinguishes several similar specimens on one fixture from several sensors on one structure.
 
-Every sensor on one structure measures the same poles, each with its own gain. Similar specimens each have their own
-pole, a few percent from the others, and about the same gain.
+Sensors on one structure measure the same natural frequencies and damping (poles), but different amplitudes. Similar
+specimens have natural frequencies a few percent apart, and about the same amplitude.
 """
 
 import math
@@ -22,7 +22,7 @@ _SAME_PLACE = 1.15  # Sensors whose gains agree within this factor are at the sa
 def similar_specimens(seen: Mapping[str, Sequence[Resonance]]) -> list[list[str]]:
     """Group the sensors by specimen, given each sensor's resonances. Return [] if all are on one structure.
 
-    Sensors that show no resonance are left out. Specimens with exactly the same pole cannot be told apart.
+    Sensors that show no resonance are left out. Specimens with identical resonances cannot be told apart.
     """
     main = {name: max(found, key=lambda each: each.share) for name, found in seen.items() if found}
     links = ({name, *(other for other in main if any(_same_pole(main[name], r) for r in seen[other]))} for name in main)

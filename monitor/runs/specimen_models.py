@@ -39,8 +39,8 @@ def with_specimens(
     """Add a specimen to a setup for each of the `sensor_groups`. Return the setup's new text, and remarks.
 
     Each mode and hotspot is assigned to the specimen whose sensors it uses. A strain gauge is assigned to the specimen
-    whose response correlates best with it in `signals`. A stress FRF is assigned to the specimen with the mode nearest
-    to the FRF's peak. If a mode or hotspot involves several specimens, nothing is changed.
+    whose response correlates best with it in `signals`. A stress frequency response is assigned to the specimen with
+    the mode nearest to its peak. If a mode or hotspot involves several specimens, nothing is changed.
     """
     tables = setup.tables
     names = specimen_names(sensor_groups, [*tables.channels, *tables.modes, *tables.hotspots])
@@ -68,7 +68,7 @@ def with_specimens(
 
 
 def sensors_of(setup: Setup, specimen: str) -> list[str]:
-    """Return a specimen's response sensors, in the order of the setup's channels."""
+    """Return the accelerometers that measure a specimen's response, in the order of the setup's channels."""
     own, modes = setup.tables.specimens[specimen], setup.tables.modes
     used = {*own.channels, *(sensor for name in own.modes for sensor, shape in modes[name].shape.items() if shape)}
     return [name for name, channel in setup.tables.channels.items() if name in used and channel.role == "response"]
@@ -115,10 +115,10 @@ def _single_specimen_text(setup: Setup, specimen: str) -> str:
 
 
 def _with_model(setup: Setup, model: Setup, source: str, unlike: Collection[str] = ()) -> tuple[str, list[str]]:
-    """Copy the `model` of specimen `source` to each specimen that has no hotspot.
+    """Copy the modes and hotspots of specimen `source`, given in `model`, to each specimen that has no hotspot.
 
     Each specimen keeps its own frequencies and damping. Sensors are paired in the order of the channels. Hotspots that
-    use a gauge or a stress FRF are not copied.
+    use a strain gauge or a stress frequency response function are not copied.
     """
     tables, written, sensors = setup.tables, tomllib.loads(model.text), sensors_of(setup, source)
     hotspots = [name for name, hotspot in model.tables.hotspots.items() if hotspot.stress]

@@ -156,7 +156,7 @@ def _resonances_in(file: SignalFile, roles: Roles) -> dict[str, list[Resonance]]
 
 
 def _gauged_sensor(file: SignalFile, roles: Roles, gauge: str) -> str:
-    """Return the new setup's name for the response sensor on the specimen that has the `gauge`."""
+    """Find the response sensor on the same specimen as the strain `gauge`, and return its name in the new setup."""
     samples, *responses = np.concatenate(list(file.blocks([gauge, *roles.responses], 0, MOST_FRAMES))).T
     return sensor_beside(samples, dict(zip(_responses(roles), responses, strict=True)))
 

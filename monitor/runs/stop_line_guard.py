@@ -88,11 +88,11 @@ class GuardProcess:
         self._exchange({"do": "raise", "time": test_time})
 
     def keep_alive(self, test_time: float) -> str | None:
-        """Send a heartbeat to the guard process. If the guard is stopping the shaker, return its reason; else None."""
+        """Tell the guard process that this process is alive. Return the guard's reason to stop the shaker, or None."""
         return self._exchange({"do": "keep", "time": test_time})["cause"]
 
     def lower_line(self, test_time: float) -> float:
-        """Stop the shaker (set the digital output low) and end the guard process. Return the seconds since the stop."""
+        """Set the shaker's stop output low and end the guard process. Return how many seconds ago it went low."""
         return self._exchange({"do": "lower", "time": test_time})["ago"]
 
     def close(self) -> None:

@@ -137,7 +137,7 @@ class StopOutput:
                 return
 
     def _set_low(self) -> float:
-        """Set the shaker's stop output low, by the guard process or directly. Return the seconds since the stop."""
+        """Stop the shaker by setting the digital output low. Return how many seconds ago the output went low."""
         try:
             with self._request_lock:
                 return self._guard.lower_line(self._journal.true_time())
@@ -154,7 +154,7 @@ class StopOutput:
         return 0.0
 
     def _raise_alarm(self, event: Event) -> None:
-        """Run the alarm command for an event, and only then store the event, since the disk may block."""
+        """Run the user's alarm command for an event, and only then store the event, since writing to disk may hang."""
         event = replace(event, time=max(event.time, self._journal.offset))
         if self._alarms:
             self._alarms.send([event], **self._about)

@@ -29,7 +29,7 @@ def as_stored(event: Event, from_analysis: bool, offset: float = 0.0) -> dict[st
 
 
 def events_of(stored: Iterable[dict[str, Any]]) -> list[Event]:
-    """Return the device and operator events in a recording. Analysis events are skipped: a replay finds them again."""
+    """Return a recording's device and operator events. The analysis's events are skipped, as a replay repeats them."""
     return [
         Event(
             float(each["time"]),

@@ -1,7 +1,7 @@
 """Spreads the analysis of a file over two threads.
 
 The second thread reads the file and computes stress. Both jobs are a few long library calls that release the GIL, so
-the threads seldom wait for each other. The stages that run much Python stay on the first thread.
+the threads seldom wait for each other. Steps that run mostly Python code stay on the first thread.
 """
 
 from collections import deque

@@ -42,7 +42,7 @@ def analyze(
     estimates: str | Iterable[str] = (),
     decimal: str | None = None,
 ) -> RunResult:
-    """Compute fatigue lives, levels, modes and failure from signals, as the command `analyze` does.
+    """Estimate fatigue lives, track modes and detect failure in signals, as the command `analyze` does.
 
     Args:
         source: The path of a file; a dict of arrays or a DataFrame, by channel name; or an array with one column for
@@ -51,8 +51,8 @@ def analyze(
         sample_rate: In Hz. It may be left out if the file, a time column or the setup gives it.
         curve: In place of a setup, for signals that are stress histories, in MPa unless their names say otherwise:
             an S-N curve, a dict with the keys of `[sn_curve]`, or the name of a material.
-        mode: With `curve`: the natural frequency in Hz and the damping ratio. The short-time estimates need these
-            for their window length, and are otherwise left out.
+        mode: With `curve`: the specimen's natural frequency in Hz and its damping ratio. Without them, the life
+            estimates that use the spectra of short pieces of the signal are left out.
         start: Seconds to skip at the beginning.
         duration: Seconds to analyse; by default all.
         estimates: Spectral methods to add to the usual estimates.
@@ -88,7 +88,7 @@ class Analysis:
         setup: The path of a setup file, a dict with its tables, or a loaded setup. Each channel needs its `unit`.
         sample_rate: In Hz; by default the setup's.
         curve: In place of a setup, for one stress history in MPa: an S-N curve, as for `analyze`.
-        mode: With `curve`: the natural frequency in Hz and the damping ratio, for the short-time estimates.
+        mode: With `curve`: the specimen's natural frequency in Hz and its damping ratio, as for `analyze`.
 
     Examples:
         >>> stress = np.random.default_rng(0).normal(0, 50, 20_000)

@@ -49,7 +49,7 @@ def as_path(name: str, value: Any) -> Path:
 
 
 def as_setup(source: "SetupSource | None") -> "Setup | None":
-    """Load a setup from a path or a dict. If `source` is None, return None and skip the slow setup import."""
+    """Load a setup from a path or a dict. For None, return None without importing the slow `setup` package."""
     if source is None:
         return None
     from ..setup import load_setup

@@ -149,7 +149,7 @@ def convert(
 
 
 def _counter(progress: Progress, total: int) -> Callable[[int], None]:
-    """Return a function that counts the samples processed, and calls `progress` with their fraction of `total`."""
+    """Return a function that counts the processed samples, and passes their fraction of `total` to `progress`."""
     done = 0
 
     def advance(samples: int) -> None:

@@ -1,4 +1,4 @@
-"""Python functions that simulate a recording or a qualification, analyse a batch of tests, and write a report."""
+"""Python functions that simulate a recording or a qualification test, analyse many tests, and write a report."""
 
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -49,7 +49,7 @@ def simulate(
 
 
 def demo_qualification(folder: File) -> "Qualification":
-    """Simulate a three-axis qualification and give its verdict, as `demo --scenario qualification` does.
+    """Simulate a three-axis qualification test and judge it pass or fail, as `demo --scenario qualification` does.
 
     Args:
         folder: A new or empty folder, for the plan, its setups and its nine recordings.

@@ -86,7 +86,7 @@ class RunResult(Presentable, Result):
         return RunSections(self, self.origin).report()
 
     def _subject(self, name: str) -> str:
-        """Return the key in `views` under which the plot data of a hotspot, mode or specimen is stored."""
+        """Return the key under which this result stores the plot data of the named hotspot, mode or specimen."""
         subjects = {key: self.of_specimen(key) for key in self.specimens}
         known = {key: part.critical_hotspot or key for key, part in subjects.items() if key}
         known |= {mode: subject for subject, views in self.views.items() for mode in views["modes"]}

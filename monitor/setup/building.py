@@ -80,7 +80,7 @@ def hotspots(setup: Setup) -> tuple[Hotspot, ...]:
 
 
 def _relative_curve(curve: SNCurveSection) -> PowerLaw:
-    """Return an S-N curve for relative damage. Only its slope matters; its strength is chosen to avoid overflow."""
+    """Return an S-N curve for comparing the damage of test levels. It has the given slope and an arbitrary strength."""
     return PowerLaw(curve.k or 1.0, 100 ** (curve.k or 1.0))
 
 

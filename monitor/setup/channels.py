@@ -59,7 +59,7 @@ class ChannelSection(Section):
         "Measured quantity", "The sensor's role in the test", choices=_ROLES
     )
     source: str | None = optional(
-        "Input channel", "The NI input, such as cDAQ1Mod1/ai0, or a file's channel; by default the sensor's name"
+        "Input channel", "An NI input, such as cDAQ1Mod1/ai0, or a channel in a file; by default the sensor's name"
     )
     unit: str | None = optional(
         "Unit of the signal",
@@ -68,7 +68,7 @@ class ChannelSection(Section):
     sensitivity: Number | None = optional(
         "Sensitivity", "The sensor's calibrated sensitivity, which converts volts to the signal's unit", "mV per unit"
     )
-    serial: Text | None = optional("Serial number", "The sensor's serial number, for the report; by default from TEDS")
+    serial: Text | None = optional("Serial number", "For the report; by default read from the sensor's TEDS chip")
     calibrated: Text | None = optional("Calibration date", "The date of the last calibration, such as 2026-03-31")
     modulus: Modulus | None = optional(
         "Young's modulus", "The material's elastic modulus, used to convert strain to stress", "MPa", when=_OF_STRAIN
@@ -105,10 +105,10 @@ class ChannelSection(Section):
         "Lead resistance", "The resistance of one lead wire of the gauge", "Ω", rare=True, when=_OF_A_BRIDGE
     )
     zero: StrictBool | None = optional(
-        "Zero the bridge", "Whether to remove the bridge offset; yes by default", rare=True, when=_OF_A_BRIDGE
+        "Zero the bridge", "Remove the strain gauge's zero offset; yes by default", rare=True, when=_OF_A_BRIDGE
     )
     shunt: Positive | None = optional(
-        "Shunt resistor", "The module's resistor for a shunt calibration check", "Ω", rare=True, when=_OF_A_BRIDGE
+        "Shunt resistor", "The NI module's resistor for shunt calibration", "Ω", rare=True, when=_OF_A_BRIDGE
     )
     teds: StrictBool | None = optional(
         "Read TEDS", "Whether to read the sensitivity from the sensor's TEDS chip (electronic data sheet)", rare=True
@@ -134,7 +134,7 @@ class ChannelSection(Section):
     )
     recorded_sensitivity: Number | None = optional(
         "Sensitivity used in the test",
-        "If a file was recorded with a wrong sensitivity, enter that value. The data is rescaled to `sensitivity`",
+        "If a file was recorded with a wrong sensitivity, enter the wrong value here. The data is then corrected",
         "mV per unit",
         rare=True,
     )
