@@ -112,12 +112,12 @@ class BaseHistory:
 
     @property
     def span(self) -> tuple[float, float]:
-        """The default range of oscillator frequencies for this time history's response spectra, in Hz."""
+        """The default range of natural frequencies, in Hz, over which this history's response spectra are computed."""
         high = min(0.4 * self.rate, 2000.0)
         return min(5.0, high / 50), high
 
     def band(self) -> tuple[float, float]:
-        """Return the band in Hz in which the signal has power, within the default range of oscillator frequencies."""
+        """Return the band in Hz in which the signal has power, limited to its response spectra's default range."""
         from ..analysis.prediction.history_spectra import occupied_band
 
         with self.open() as file:
@@ -134,7 +134,7 @@ class BaseHistory:
             for first, stop in pairwise([0, *file.seams_in([self.channel]), channel.samples]):
                 for block in file.blocks([self.channel], first, stop):
                     if channel.range and not clipped and (np.abs(block) >= _CLIPPED * channel.range).any():
-                        clipped.append("The signal exceeds the sensor's range, so the spectra are underestimated.")
+                        clipped.append("The signal exceeds the sensor's range, so its response spectra are too low.")
                     yield block[:, 0] * self.factor
                     done += len(block)
                     if progress:

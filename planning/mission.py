@@ -163,7 +163,7 @@ def parse_mission(text: str, name: str = "mission", folder: Path | None = None) 
     alternatives = tuple(table.alternative for table in tables.stages)
     if len(set(alternatives) - {None}) == 1:
         notes.append(
-            "The stages name only one use case, so the damage of all stages is added. To count only the worst of "
+            "Only one `alternative` (use case) is named, so all stages' damage is added. To count only the worst of "
             "several stages, give each a different `alternative`."
         )
     return Mission(name, tuple(events), alternatives, tuple(dict.fromkeys(notes)), tables, folder)

@@ -269,7 +269,7 @@ class RecordingLoad:
 
 
 def _repeats_to_failure(critical: float, damage: np.ndarray) -> np.ndarray:
-    """Return how many repeats of the whole load it takes to reach the critical damage."""
+    """Return how many repeats of the whole load it takes to reach the damage at failure, `critical`."""
     return np.where(damage > NO_DAMAGE, critical / np.maximum(damage, NO_DAMAGE), np.inf)
 
 

@@ -198,7 +198,7 @@ class Ranking(Presentable):
         blocks: list[Block] = [Text(f"{self.headline}.")]
         if self.nodes.has_positions:
             blocks.append(Plots([Picture("Damage on the part, from two opposite sides", self.picture())], columns=1))
-            blocks.append(Text("Labels are damage ranks (1 is worst). Hidden nodes are labelled too.", "quiet"))
+            blocks.append(Text("Numbers rank the nodes by damage (1 is worst), even if out of sight.", "quiet"))
         else:
             blocks.append(Text(NO_POSITIONS, "note"))
         blocks += [Heading("The most damaged nodes"), Grid(COLUMNS, self.rows(), (1,))]

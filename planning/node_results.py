@@ -115,7 +115,7 @@ def _factor(mode: Mode, fe: ExcitedMode, sensors: Mapping[str, int], from_respon
     if mode.is_residual:
         return fe.participation / mode.participation
     if unknown := [name for name in sensors if name not in mode.shape]:
-        raise ValueError(f"The shape of mode '{mode.name}' omits sensor '{unknown[0]}'. Use a sensor from the setup.")
+        raise ValueError(f"Mode '{mode.name}' has no shape value for '{unknown[0]}'. Use a sensor from the setup.")
     best = max(sensors, key=lambda name: abs(fe.motion[sensors[name]]), default=None)
     if best and abs(motion := float(fe.motion[sensors[best]])) >= NODAL_LINE and mode.shape[best]:
         return mode.shape[best] / motion

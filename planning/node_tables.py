@@ -55,7 +55,7 @@ class _ModeTable:
 
 
 def _read(table: Table, scale: float | None) -> _ModeTable:
-    """Read a table of FE node stresses. Values are multiplied by `scale` or, without a scale, converted to MPa."""
+    """Read a table of FE node stresses. Multiply them by `scale`, or convert them to MPa if it is None."""
     path = table.path
     columns, stresses, notes = stress_columns(table), np.zeros((len(table), 6)), list(table.warnings)
     known, positions = named_columns(table), vector_in(table, "position")

@@ -201,11 +201,11 @@ def _warnings(response: Response) -> Iterator[str]:
     yield from stress_warnings.peak_warnings("sine", response.highest_amplitude, hotspot.ultimate, mean_stress.static)
     yield from stress_warnings.peak_warnings("shock", shock_peak, hotspot.ultimate, mean_stress.static)
     if hotspot.frf and any(sine.period for stage in stages for sine in stage.sines):
-        yield "With an FRF, sweeps are assumed to be slow. A sweep too fast to build up a resonance does less damage."
+        yield "Stress from an FRF assumes slow sine sweeps. A sweep too fast to build up a resonance does less damage."
     if frf := hotspot.frf:
         first, last = 0.0 if frf.starts_static else frf.frequency[0], frf.frequency[-1]
         if low < first or high > last:
-            ranges = f"The FRF covers {first:g} to {last:g} Hz and the schedule {low:g} to {high:g} Hz."
+            ranges = f"The FRF covers {first:g} to {last:g} Hz, but the schedule covers {low:g} to {high:g} Hz."
             yield f"{ranges} No stress is counted outside the FRF."
     if response.modes and not response.shocks and not any(low <= mode.frequency <= high for mode in response.modes):
         lowest = min(mode.frequency for mode in response.modes)

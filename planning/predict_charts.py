@@ -94,7 +94,7 @@ def damage_map_chart(prediction: "Prediction") -> Chart:
         point = np.array([specimen.frequency]), np.array([specimen.stress_per_g])
         series.append(Series("This specimen", *point, PALETTE[1], "●"))
     return Chart(
-        f"Damage after {span(schedule.duration)}, at a damping ratio of {damping:g}",
+        f"Damage after {span(schedule.duration)} of testing, at a damping ratio of {damping:g}",
         NATURAL_FREQUENCY.over((low, high)),
         Scale("Stress per g", "MPa", "log").over((least, greatest)),
         series,

@@ -100,7 +100,7 @@ class PsdLives(Presentable):
             f"Bandwidth parameters: α1 {spectrum.alpha1:.4f}, α2 {spectrum.alpha2:.4f}, ε {spectrum.epsilon:.4f}"
         )
         yield Text(
-            f"Per second: {spectrum.zero_crossing_rate:.4g} upward zero crossings, {spectrum.peak_rate:.4g} peaks"
+            f"Stress: {spectrum.zero_crossing_rate:.4g} upward zero crossings/s, {spectrum.peak_rate:.4g} peaks/s"
         )
         if self.splits:
             where = "as asked" if spectrum.splits else "the PSD's deepest valley"

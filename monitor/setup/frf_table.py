@@ -1,4 +1,4 @@
-"""Reads a stress FRF that an FE program has tabulated."""
+"""Reads a table of a stress frequency response function (FRF), as a finite-element program exports it."""
 
 import re
 from pathlib import Path
@@ -14,7 +14,7 @@ _FEWEST_ROWS = 4  # To interpolate a resonance peak.
 
 
 def _read(path: Path, decimal: str | None, frf_unit: str | None) -> Rows:
-    """Read rows of (Hz, real, imaginary) from a table with real and imaginary parts, or magnitude and phase."""
+    """Read an FRF table, given in real and imaginary parts or magnitude and phase, as (Hz, real, imaginary) rows."""
     table = read_table(path, decimal)
 
     def column(pattern: str) -> int | None:

@@ -23,7 +23,7 @@ class LimitsSection(Section):
     damage: Positive | None = optional(
         "Damage limit", "An alarm is raised when any hotspot has used this share of its fatigue life", "fraction"
     )
-    rms: Positive | None = optional("Stress rms limit", "The highest allowed 1 s stress rms at any hotspot", "MPa")
+    rms: Positive | None = optional("Stress rms limit", "The limit on any hotspot's stress rms over 1 s", "MPa")
     test_time: Positive | None = optional(
         "Test time limit", "The limit on time with the shaker running, including the test's earlier runs", "s"
     )
@@ -74,7 +74,7 @@ class LimitsSection(Section):
 class StopOutputSection(Section):
     line: str | None = optional(
         "Digital output line",
-        "The output to the shaker controller's abort input; high while the test may run. Not a safety interlock",
+        "The output to the shaker controller's abort input: high to run, low to abort. Not a safety interlock",
     )
     patience: Positive = optional(
         "Delay before aborting", "How long a fault may last before the shaker is stopped", "s", default=10.0, rare=True

@@ -69,7 +69,7 @@ def channels_in_file(file: SignalFile, setup: Setup) -> dict[str, ChannelSection
 
 
 def conversion(channel: ChannelSection, found: Channel) -> Conversion:
-    """Return the conversion from the unit of the file's channel to the setup's. Raises `ChannelMismatch`."""
+    """Return the conversion from a channel's unit in the data file to its unit in the setup, or raise if none fits."""
     is_scaled = "scale" in channel.model_fields_set and channel.scale != -1
     found = replace(found, unit=found.waveform_unit(QUANTITIES[channel.role]))
     if not is_scaled:
@@ -147,7 +147,7 @@ def sensitivity_corrections(
 
 
 def _check_unconverted(found: Channel, unit: str) -> None:
-    """Raise `ChannelMismatch` if a channel's unit label names a voltage, raw counts or a known unit besides `unit`."""
+    """Raise `ChannelMismatch` if a channel's unit label names volts, raw counts or a known unit other than `unit`."""
     words, is_voltage = re.split(r"[\s_,()\[\]]+", found.unit or ""), millivolts_in(found.unit)
     if is_voltage or any(is_raw_unit(word) or parse_unit(word) not in (None, parse_unit(unit)) for word in words):
         remedy = f"the sensor's `sensitivity` in mV per {unit}, or " if is_voltage else ""

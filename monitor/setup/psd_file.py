@@ -125,7 +125,7 @@ def psd_among(
     except ValueError as error:
         raise ValueError(f"{path}: {error}.") from None
     if parse_root_unit(stated):
-        notes.append(f"The values are in {stated}, and were squared to make a PSD.")
+        notes.append(f"The table's values are in {stated}, and were squared to make a PSD.")
     return PsdTable(chosen.name, frequency, density, reading, tuple(notes), np.column_stack([chosen.frequency, values]))
 
 

@@ -83,7 +83,7 @@ def reading_of(frequency: Array, values: Array, option: str) -> PsdTableKind:
 
 
 def reading_of_key(frequency: Array, values: Array) -> PsdTableKind:
-    """Classify the rows of a `psd` key. They are breakpoints, unless they are clearly a measured spectrum's lines."""
+    """Classify a PSD typed in a setup as "breakpoints", or as "dense" if it is clearly a measured spectrum."""
     if frequency.size > _MOST_TYPED and np.allclose(steps := np.diff(frequency), steps.mean(), rtol=_ROUNDING):
         with suppress(ValueError), np.errstate(all="ignore"):
             return reading_of(frequency, values, "`read`")

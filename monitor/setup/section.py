@@ -79,7 +79,7 @@ required = partial(optional, default=...)  #: Declare a key that must be given.
 
 
 def types_in(annotation: Any) -> list[Any]:
-    """Return the types that an annotation allows, without None and without their constraints."""
+    """Return the types that a type annotation allows, except None, with any `Annotated` constraints removed."""
     if get_origin(annotation) is Annotated:
         return types_in(get_args(annotation)[0])
     if get_origin(annotation) in (Union, UnionType):

@@ -28,7 +28,7 @@ class SNCurveSection(Section):
         "S-N slope k", "The exponent k in N · Sᵏ = C, for N cycles to failure at the stress S"
     )
     C: Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0)] | None = optional(
-        "S-N constant C", "The constant C in N · Sᵏ = C. Without C, only relative damage is computed, and no life"
+        "S-N constant C", "The constant C in N · Sᵏ = C. Without C, you can only compare damage, not get a life"
     )
     material: str | None = optional(
         "Material",
@@ -67,7 +67,7 @@ class SNCurveSection(Section):
         "Scatter of life", "The standard deviation of log10(life) between specimens, often 0.1 to 0.3", rare=True
     )
     critical_damage: Positive = optional(
-        "Damage at failure", "The Miner sum at which the part is assumed to fail", default=1.0, rare=True
+        "Damage at failure", "The Miner damage sum at which the part is assumed to fail", default=1.0, rare=True
     )
 
     @field_validator("unit", mode="before")
@@ -128,7 +128,7 @@ class SNCurveSection(Section):
 
     @property
     def slope_alone(self) -> bool:
-        """Whether the S-N curve has only its slope `k`, so that relative damage can be computed but a life cannot."""
+        """Whether the S-N curve has only its slope `k`, so that damages can be compared but no life is known."""
         return set(self.model_dump(exclude_defaults=True)) - {"stress", "unit"} == {"k"}
 
     def _given(self, *keys: str) -> list[str]:
@@ -179,7 +179,7 @@ class SNCurveSection(Section):
         return unit_factor(self.unit) * (0.5 if self.stress == "range" else 1.0)
 
     def _plain_curve(self) -> SNCurve:
-        """Return the curve before any knee or endurance limit is added."""
+        """Return the S-N curve before any knee or endurance limit is added."""
         factor = self._to_amplitude
         if self.material:
             return MATERIALS[self.material].curve
@@ -232,6 +232,6 @@ class SNCurveSection(Section):
 
     @property
     def fatigue_strength(self) -> float | None:
-        """Basquin's coefficient in MPa, the amplitude at one reversal; None for a table or three-parameter curve."""
+        """Basquin's fatigue strength coefficient σf′ in MPa; None for a tabulated or three-parameter S-N curve."""
         law = self._plain_curve()
         return law.amplitude(0.5) if isinstance(law, PowerLaw) else None

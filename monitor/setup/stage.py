@@ -162,16 +162,16 @@ class PsdSection(Section):
     """The keys that give a PSD, as breakpoints or as a file."""
 
     psd: tuple[tuple[NotNegative, NotNegative], ...] | None = optional(
-        "Breakpoints", "The PSD as log-log breakpoints: pairs of Hz and PSD"
+        "Breakpoints", "The PSD's corner points on log-log axes: pairs of frequency in Hz and PSD level"
     )
     file: str | None = optional("PSD file", "A file that holds the PSD, in place of breakpoints", path="file")
     column: str | None = optional("Column in the file", "The name of the PSD to use, if the file has several")
     unit: str | None = optional("Unit of the PSD", "The unit of PSD levels; by default the file's, or g^2/Hz")
     read: PsdTableKind | None = optional(
         "Type of PSD table",
-        "Whether the rows are log-log breakpoints or the lines of a measured spectrum",
+        "Whether the PSD table's rows are log-log breakpoints or the frequency lines of a measured spectrum",
         rare=True,
-        choices={"breakpoints": "Log-log breakpoints", "dense": "Lines of a spectrum"},
+        choices={"breakpoints": "Log-log breakpoints", "dense": "Measured spectrum"},
         blank="Automatic",
     )
     decimal: Literal[".", ","] | None = decimal_key()
@@ -184,7 +184,7 @@ class ExcitationSection(PsdSection):
 
     profile: str | None = optional("Standard profile", "The name of a standard profile, in place of breakpoints")
     level_db: Number = optional(
-        "Level change", "Raises or lowers the whole excitation; −6 dB halves the rms", "dB", default=0.0
+        "Vibration level change", "Raises or lowers the whole excitation; −6 dB halves the rms", "dB", default=0.0
     )
     bands: tuple[BandSection, ...] = optional(
         "Swept band",
@@ -241,7 +241,7 @@ class ExcitationSection(PsdSection):
 
     @property
     def psd_factor(self) -> float:
-        """The factor from the table's unit of PSD to (m/s²)²/Hz."""
+        """The factor that converts this excitation's PSD levels to (m/s²)²/Hz."""
         unit = parse_psd_unit(self.unit or "g^2/Hz")
         assert unit, "the unit is checked when the table is read"
         return unit.factor

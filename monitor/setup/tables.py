@@ -105,13 +105,13 @@ class HotspotSection(Section):
     )
     mode: str | None = optional(
         "Dominant mode",
-        "For stress from a gauge or an FRF: the mode that sets the length of the time segments for life estimates",
+        "For a gauge or an FRF: the mode that causes most of the stress. Sets the stress PSD's frequency resolution",
         names=_MODES,
     )
     refine: StrictBool | None = optional(
         "Interpolate peaks",
         "Whether rainflow counting interpolates peaks between samples, or uses the samples as they are (ASTM E1049)",
-        blank="Only for band-limited signals",
+        blank="Interpolate if band-limited",
     )
     gauge: str | None = optional(
         "Gauge to compare with", "A gauge channel at the hotspot, to check the stress model", rare=True, names=_GAUGES
@@ -153,7 +153,7 @@ class HotspotSection(Section):
 class RainflowSection(Section):
     mean_stress: MeanStressMethod | None = optional(
         "Mean-stress correction",
-        "Default with a static mean stress: Goodman if the ultimate strength is known, otherwise Smith-Watson-Topper",
+        "If a static mean stress is set, the default is Goodman, or Smith-Watson-Topper without an ultimate strength",
         choices={"swt": "Smith-Watson-Topper"},
         blank="Automatic",
     )
@@ -164,7 +164,7 @@ class RainflowSection(Section):
         choices={
             "half": "Count as half cycles",
             "repeated": "Count as if the load repeats",
-            "discarded": "Do not count",
+            "discarded": "Ignore unclosed cycles",
         },
         blank="Automatic",
     )
@@ -172,11 +172,11 @@ class RainflowSection(Section):
 
 class AnalysisSection(Section):
     estimates: tuple[str, ...] = optional(
-        "Spectral methods", "Further methods that estimate the life from the PSD", default=()
+        "Spectral methods", "Extra methods that estimate the fatigue life from the stress PSD", default=()
     )
     idle: Idle = optional(
         "Time with the shaker off",
-        "Whether time with the shaker off counts as test time. By default, the base acceleration shows the pauses",
+        "Whether time with the shaker off counts as test time. By default, pauses are detected from the base motion",
         default="auto",
         choices={"auto": "Detect pauses automatically", "test_time": "Count as test time", "pause": "Count as a pause"},
     )

@@ -56,7 +56,7 @@ def setup_from_gauge(path: Path, gauges: Sequence[str] = (), *, onto: str | None
     if left := [name for name in before if name not in places]:
         notes.append(f"These hotspots of the setup are not copied to the new setup: {', '.join(left)}.")
     notes.append(
-        "The fitted stress is the stress at the gauge. For a notch nearby, set the hotspot's `concentration`. Then "
+        "The hotspot's stress is the stress at the gauge. For a notch nearby, set the hotspot's `concentration`. Then "
         "remove the hotspot's `gauge` setting, because the gauge does not measure the stress in the notch."
     )
     return setup_of(measurement.document, f"the gauge run {path.name}", modes, places, notes)
@@ -157,4 +157,4 @@ def _quality(gauge: str, fits: dict[str, "RatioFit"], explained: float) -> Itera
             yield f"The gauge is {abs(fit.lag):.0f}° out of phase with mode '{name}': the stress's sign is uncertain."
     if explained < _GOOD:
         causes = "the gauge has noise, or a mode that the accelerometers do not measure"
-        yield f"The fit at '{gauge}' is poor: {causes}. {_CHECK_POLARITY}"
+        yield f"The modes fit the signal of gauge '{gauge}' poorly: {causes}. {_CHECK_POLARITY}"

@@ -161,7 +161,7 @@ def _summary(modes: Sequence[Mode], hotspots: Mapping[str, NewHotspot]) -> Itera
 
 
 def _too_close(modes: Sequence[Mode]) -> Iterable[str]:
-    """Yield a note on the lowest pair of modes that are close in frequency, if there are fewer sensors than modes."""
+    """Yield a warning about the lowest two modes of similar frequency, if there are fewer sensors than modes."""
     measured = [mode for mode in modes if any(mode.shape.values())]
     sensors = {name for mode in measured for name in mode.shape}
     for one, other in pairwise(measured if len(sensors) < len(measured) else ()):
