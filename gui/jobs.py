@@ -12,7 +12,7 @@ from .messages import plain
 
 
 class Jobs(QObject):
-    """Runs functions on worker threads, and passes the results to the GUI thread. One worker keeps the jobs' order."""
+    """Runs functions on worker threads, and passes the results to the GUI thread. One worker runs them in order."""
 
     def __init__(self, parent: QObject, failed: Callable[[str], object], workers: int = 1) -> None:
         super().__init__(parent)
@@ -55,7 +55,7 @@ class Jobs(QObject):
 
 
 class Latest(QObject):
-    """Debounces background jobs: only the latest request runs, after `pause` milliseconds with no new request."""
+    """Runs only the latest of the requested background jobs, after `pause` milliseconds with no new request."""
 
     def __init__(self, jobs: Jobs, pause: int = 120) -> None:
         super().__init__(jobs)

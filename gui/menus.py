@@ -55,15 +55,19 @@ class Menus:
         self._add_for_run(run, "stop", "&Stop the test", "Ctrl+.", RunPage.ask_to_stop)
         run.addSeparator()
         self._add_for_replay(run, "play", "&Play or pause", "Space", Transport.toggle)
-        self._add_for_replay(run, "back", "Skip &back", "Left", lambda transport: transport.skip(-_STEP))
-        self._add_for_replay(run, "forward", "Skip &forward", "Right", lambda transport: transport.skip(_STEP))
-        self._add_for_replay(run, "beginning", "Go to the be&ginning", "Home", lambda transport: transport.run.seek(0))
-        self._add_for_replay(run, "end", "Go to the &end", "End", lambda transport: transport.run.seek(END))
+        self._add_for_replay(run, "back", "Skip &back in the replay", "Left", lambda transport: transport.skip(-_STEP))
+        self._add_for_replay(
+            run, "forward", "Skip &forward in the replay", "Right", lambda transport: transport.skip(_STEP)
+        )
+        self._add_for_replay(
+            run, "beginning", "Go to the file's be&ginning", "Home", lambda transport: transport.run.seek(0)
+        )
+        self._add_for_replay(run, "end", "Go to the file's &end", "End", lambda transport: transport.run.seek(END))
         self._add_for_replay(run, "setup", "&Change the setup…", "Ctrl+E", lambda _: window.edit_setup())
         self._add_for_replay(
             run, "sensitivity", "C&orrect a sensor's sensitivity…", "", lambda _: window.correct_sensitivity()
         )
-        self._add_for_replay(run, "browse", "Look at the f&ile's signals", "Ctrl+B", lambda _: window.browse_run())
+        self._add_for_replay(run, "browse", "Show the f&ile's signals", "Ctrl+B", lambda _: window.browse_run())
 
         self._add_for_run(view, "board", "All specimens", "Ctrl+0", lambda page: page.show_specimen(""))
         for index, group in enumerate(GROUPS):

@@ -36,7 +36,7 @@ class Opened:
 
 
 def open_data_file(source: FileRun) -> Opened:
-    """Open a run's data file, with the sample rate and decimal mark of the run's setup or the file's last setup."""
+    """Open a data file, with the sample rate and decimal mark from `source` or else the setup last used for it."""
     setup, reading = source.setup or _remembered_setup(source.path), source.reading
     try:
         file = open_for_setup(source.path, setup, reading["decimal"], reading["sample_rate"])

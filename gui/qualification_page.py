@@ -95,7 +95,7 @@ class QualificationPage(QWidget):
         set_role(self.verdict, {"pass": "", "fail": "error", "incomplete": "caution"}[result.verdict])
         count = sum(state in _VERBS for state in states)
         time = f", with {wording.span(result.time_to_go)} at the specified level" * bool(result.time_to_go)
-        self.left_to_do.setText(f"{count} of {len(steps)} steps left{time}" if count else "All steps are done")
+        self.left_to_do.setText(f"{count} of {len(steps)} steps left{time}" if count else "All test steps are done")
         self.reasons.setText(plain("\n".join([*result.reasons, *result.notes])))
         self.damage.present(result.damage_grid())
         self._damage_card.setVisible(bool(result.hotspots))

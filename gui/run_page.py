@@ -109,7 +109,7 @@ class RunPage(QWidget):
         self._ask_for_views(self.workspace.refresh(snapshot, self._shown))
 
     def show_specimen(self, name: str) -> None:
-        """Show the plots of one of several specimens or, for an empty name, the tiles of all specimens."""
+        """Show the plots of the specimen called `name`. An empty name shows a summary of all specimens instead."""
         if not (self.has_board and (result := self.run.snapshot.result)):
             return
         self.headline.specimen = name
@@ -171,7 +171,7 @@ class RunPage(QWidget):
         self.groups.currentChanged.connect(self._show_group)
         self.to_board = button("◂ All specimens", lambda: self.show_specimen(""), hint="Show all specimens (Ctrl+0)")
         self.hotspots = Choice()
-        self.hotspots.setToolTip("The hotspot whose results are shown (H)")
+        self.hotspots.setToolTip("Choose the hotspot to show (shortcut: H key)")
         self.hotspots.setMaximumWidth(150)
         self.hotspots.hide()
         self.note = QLineEdit(placeholderText="Add a time-stamped note (Ctrl+M)")

@@ -36,7 +36,7 @@ class RunsWindow(Shell):
         self.editor: Editor | None = None
 
     def watch(self, run: Run, like: RunPage | None = None) -> None:
-        """Start a run and show its page. The selected tab and hotspot are copied from the page `like`, if given."""
+        """Start a test or replay, and show its page. `like` is an earlier page whose tab and hotspot stay selected."""
         self._close("editor", "page")
         page = RunPage(run, like.workspace.group, like.hotspots.currentData()) if like else RunPage(run)
         self.page = page
@@ -131,7 +131,7 @@ class RunsWindow(Shell):
 
     def _continue(self, path: Path) -> None:
         def edit(found: tuple[str, Hardware | None]) -> None:
-            remark = f"This test continues from the damage in {path.name}. A replay joins both recordings."
+            remark = f"This test adds to the fatigue damage in {path.name}. A replay covers both recordings."
             self._set_up_test(found[0], [remark], continues=path, hardware=found[1])
 
         self._in_background(lambda: stopped_test(path), edit)

@@ -87,7 +87,7 @@ class Shell(QMainWindow):
         self._jobs.add(work, lambda found: deliver(done, found), lambda text: deliver(self.complain, text))
 
     def _close(self, *names: str) -> None:
-        """Close the pages that the named attributes hold, such as "editor", and set each attribute to None."""
+        """Close pages, given the names of the window's attributes that hold them, and set those attributes to None."""
         for name in names:
             if page := getattr(self, name):
                 setattr(self, name, None)

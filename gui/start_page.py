@@ -65,7 +65,9 @@ class StartPage(QWidget):
         self._arrange(len(self._options))
         self.recent, self._list = QWidget(), column()
         heading = Label("Shakerlife", size=2.8, bold=True)
-        motto = Label("How long the specimen will last, and how certain that estimate is.", "muted", 1.2, wrap=True)
+        motto = Label(
+            "Estimates the fatigue life of a vibrating specimen, with its uncertainty.", "muted", 1.2, wrap=True
+        )
         guide = row(self._action("New to Shakerlife? Read the tutorial", "first_test"), STRETCH)
         page = card(column(column(heading, motto, guide, spacing=2), self._grid, self._list, spacing=20), "")
         page.setMaximumWidth(1260)

@@ -154,7 +154,7 @@ def style_ink(style: str) -> str:
 
 
 def damage_level(used: float) -> str:
-    """Return the colour role ("alarm", "warning" or "") of the damage bar, for the fraction of life `used`."""
+    """Return the damage bar's style ("alarm", "warning" or ""), given the fraction of the fatigue life that is used."""
     return "alarm" if used >= 1 else "warning" if used >= _NEARLY_USED else ""
 
 

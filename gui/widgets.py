@@ -40,7 +40,7 @@ def caption(text: str) -> str:
 
 
 def draw_fitted(painter: QPainter, box: QRectF, text: str, alignment: Qt.AlignmentFlag, least_scale: float) -> None:
-    """Draw one line of text, shrunk to fit the box. Text too long even at `least_scale` ends in an ellipsis."""
+    """Draw a line of text, shrunk to fit `box` but not below `least_scale` times its size. Excess text is cut off."""
     metrics = painter.fontMetrics()
     text = metrics.elidedText(text, Qt.TextElideMode.ElideRight, round(box.width() / least_scale))
     scale = max(min(box.width() / max(metrics.horizontalAdvance(text), 1), 1), least_scale)
@@ -214,7 +214,7 @@ def scrolling(layout: QLayout) -> QScrollArea:
 
 
 class Slot(QWidget):
-    """A container whose contents are replaced as a whole."""
+    """A container widget whose child widgets are all replaced at once."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -262,7 +262,7 @@ class Banner(QFrame):
         self.hide()
 
     def say(self, text: str, level: str = "note", offer: tuple[str, Callable[[], object]] | None = None) -> None:
-        """Show a message, or hide the banner if `text` is empty. `offer` adds a (label, action) button."""
+        """Show a message, or hide the banner if `text` is empty. `offer` is an extra button's (label, callback)."""
         self.offer.setVisible(offer is not None)
         if offer:
             self.offer.setText(offer[0])

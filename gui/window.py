@@ -75,7 +75,7 @@ class Window(RunsWindow):
         return agreed
 
     def plan(self) -> "Planner | None":
-        """Show and return the planning page, with its earlier inputs. During a live test, warn and return None."""
+        """Show and return the planning page. If a live test is running, show a warning and return None instead."""
         from .plan.page import Planner
 
         if self.page and self.page.live:

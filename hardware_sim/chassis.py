@@ -102,7 +102,7 @@ class Chassis:
         self._until: dict[str, float] = {}
 
     def start_due_faults(self) -> None:
-        """Start the simulated faults whose time has come, and expire the watchdog if it was not reset in time."""
+        """Start any simulated faults that are due. If the watchdog timer has run out, abort the running task."""
         if self._armed and (late := time.monotonic() - self._armed.deadline) > 0:
             for line, high in self._armed.levels.items():
                 self._set_line(line, high, late)
@@ -294,7 +294,7 @@ class Chassis:
         ]
 
     def _strain(self, volts: np.ndarray, channel: TaskChannel, settings: Gauge) -> np.ndarray:
-        """Return the strain that the simulated driver reports, given the task's bridge `settings`."""
+        """Convert a strain gauge's simulated voltage to the strain that NI-DAQmx reports with these bridge settings."""
         strain = (
             0 * volts
             if channel.sensor_index is None
@@ -335,7 +335,7 @@ class Chassis:
 
     @staticmethod
     def _rate(modules: list[SimulatedModule], asked: float) -> float:
-        """Return the actual sample rate in Hz. All modules use the clock of the fastest delta-sigma module."""
+        """Return the sample rate in Hz that the chassis really uses when the rate `asked` is requested."""
         return max(modules, key=lambda module: module.clock if module.divisors else 0).coerce(asked)
 
     def _to_next_fault(self) -> float:

@@ -55,7 +55,7 @@ def _ramp(since: np.ndarray | float, duration: float) -> np.ndarray:
 
 @dataclass(frozen=True)
 class PhaseLock:
-    """The phase-locked loop of a resonance dwell: a PI controller that keeps `mode` 90° behind the driving force."""
+    """A phase-locked loop that tunes a sine test's frequency, so that `mode` stays at resonance (a 90° phase lag)."""
 
     mode: Mode
     limits: tuple[float, float]  # rad/s

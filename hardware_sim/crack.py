@@ -39,7 +39,7 @@ class ParisCrack:
 
     @cached_property
     def curve(self) -> tuple[np.ndarray, np.ndarray]:
-        """Two arrays over crack depth: the fraction of life used, and the natural frequency / its initial value.
+        """Two arrays, with a value for each crack depth: the fraction of life used, and the relative natural frequency.
 
         The crack's stress intensity comes from Tada's formula for a beam in bending.
         """

@@ -34,7 +34,7 @@ class Narrowband:
 
 @dataclass(frozen=True)
 class Notch:
-    """A dip in a PSD, `depth` dB deep at `frequency` Hz: a Gaussian bell in dB, `width` Hz wide at half its depth."""
+    """A bell-shaped dip in a PSD: centred on `frequency` Hz, `depth` dB deep, and `width` Hz wide at half depth."""
 
     frequency: float
     width: float
@@ -176,7 +176,7 @@ class Shocks:
 
     @property
     def top(self) -> float:
-        """The frequency in Hz above which the pulse's spectrum is under 1/400 of its peak."""
+        """The frequency in Hz above which the shock pulse's spectrum is less than 1/400 of the spectrum's maximum."""
         return 10 / self.width
 
     def block_source(self, rate: float, size: int, seed: int) -> BlockSource:

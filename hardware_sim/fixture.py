@@ -9,7 +9,7 @@ from .specimen import Motion, Specimen
 
 
 class Fixture:
-    """Simulates all specimens on the shaker's table, and gathers their motions and stresses in the scenario's order."""
+    """Simulates all specimens on the shaker's table, and combines their motions and stresses into shared arrays."""
 
     def __init__(self, scenario: Scenario, rate: float, seed: int) -> None:
         self.parts = scenario.by_specimen()

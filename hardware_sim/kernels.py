@@ -57,10 +57,10 @@ def integrate_nonlinear(
 
 @kernel
 def add_cycles(peaks: np.ndarray, stack: np.ndarray, depth: int, k: float, added: np.ndarray) -> int:
-    """Count cycles by the four-point rainflow method, and store in `added` what each peak adds to Σ n·range^k.
+    """Count rainflow cycles, and store in `added` each peak's contribution to the damage sum, Σ cycles × range^k.
 
-    Open ranges count as half cycles. `stack` holds each open reversal and the k-th power of the range that led to it.
-    Returns the stack's new depth.
+    `k` is the S-N slope. Unclosed cycles count as halves. The first `depth` rows of `stack` hold their turning points,
+    each with the k-th power of the stress range before it. Returns the new number of rows in use.
     """
     for i in range(peaks.size):
         peak, change = peaks[i], 0.0

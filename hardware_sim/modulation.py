@@ -21,7 +21,10 @@ _TO_B_SPLINE = math.sqrt(3) * (math.sqrt(3) - 2) ** np.abs(np.arange(-_REACH, _R
 
 @dataclass(frozen=True)
 class FR:
-    """The amplitude modulation |g|^p + 0.1 (Zorman et al., Eq. 41); g is Gaussian noise from `low` to `high` Hz."""
+    """Varies a random signal's amplitude by the factor |g|^p + 0.1, to give it this `kurtosis` (Zorman et al., Eq. 41).
+
+    g is Gaussian noise from `low` to `high` Hz, and the exponent p is solved for.
+    """
 
     low: float
     high: float
@@ -52,10 +55,10 @@ class FR:
 
 @dataclass(frozen=True)
 class CS:
-    """An amplitude modulation: a cubic spline through `rate` random points per second (Zorman et al., Eq. 42).
+    """Varies a random signal's amplitude along a cubic spline through `rate` random points per second.
 
-    The points are beta-distributed, with α + β = 2. The paper's signal CS-l has l points in about 35 minutes, so its
-    rate is l / 2100.
+    The points follow a beta distribution with α + β = 2 (Zorman et al., Eq. 42). That paper's signal "CS-n" has n
+    points in about 35 minutes, so its rate is n / 2100.
     """
 
     rate: float
@@ -83,7 +86,7 @@ class CS:
 
 @dataclass(frozen=True)
 class SQ:
-    """An amplitude modulation: a repeating spline through 256 random points (Zorman et al., §5).
+    """Varies a random signal's amplitude along a repeating spline through 256 random points (Zorman et al., §5).
 
     The points are 10 / `squeeze` seconds apart. The 10 s is an assumption, since the paper does not give that time.
     """
@@ -114,7 +117,7 @@ class SQ:
 
 
 def _spline(knots: Callable[[int], np.ndarray]) -> Envelope:
-    """Return a cubic spline through knots at 0, 1, 2 and so on. `knots(i)` returns the i-th array of knot values."""
+    """Return a cubic spline with knots at x = 0, 1, 2 and so on. `knots(i)` gives the i-th block of their y values."""
     knots = lru_cache(maxsize=2)(knots)
 
     def evaluate(positions: np.ndarray) -> np.ndarray:
@@ -130,7 +133,7 @@ def _spline(knots: Callable[[int], np.ndarray]) -> Envelope:
 
 
 def _solve(kurtosis: Callable[[float], float], wanted: float, mild: float, harsh: float) -> float:
-    """Find by bisection the modulation parameter, between `mild` and `harsh`, that gives the `wanted` kurtosis."""
+    """Find by bisection the amplitude modulation's parameter that gives the `wanted` kurtosis, between two bounds."""
     if not 3 <= wanted <= kurtosis(harsh):
         raise ValueError(f"This modulation gives a kurtosis from 3 to {kurtosis(harsh):.0f}, not {wanted}.")
     for _ in range(30):

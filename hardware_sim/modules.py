@@ -70,7 +70,7 @@ MODULES = {
 
 
 def slots(scenario: Scenario) -> list[SimulatedModule]:
-    """Return each chassis slot's input module. Unless the scenario names one, it is NI 9234 (thermocouples: 9213)."""
+    """Return the input module in each chassis slot. The default is the NI 9234, or the NI 9213 for thermocouples."""
     roles = {slot: sensor.role for (slot, _), sensor in zip(scenario.sockets, scenario.sensors, strict=True)}
     usual = [NI_9213 if role == "temperature" else NI_9234 for role in roles.values()]
     if unknown := [name for name in scenario.modules if name not in MODULES]:

@@ -24,7 +24,7 @@ def coverage(frequencies: np.ndarray, low: float, high: float) -> np.ndarray:
 
 
 class Noise:
-    """Gaussian noise by overlap-add of segments. The window's squares sum to one, so the variance is constant.
+    """Generates Gaussian noise with a given PSD, by adding overlapping random segments that fade in and out.
 
     `density(frequencies, time)` is the one-sided PSD, which is zero above `top` Hz.
     """

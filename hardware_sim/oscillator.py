@@ -36,7 +36,7 @@ def nonlinear_ratio(mode: Mode, amplitude_squared: float) -> float:
 
 
 def step_matrix(mode: Mode, ratio: float, interval: float) -> np.ndarray:
-    """Return the matrix that advances a mode by one time step: free vibration plus Duhamel's integral."""
+    """Return the matrix that advances a vibration mode by `interval` s. `ratio` scales the mode's natural frequency."""
     omega = 2 * math.pi * mode.frequency * ratio
     pole = omega * complex(-mode.damping, math.sqrt(1 - mode.damping**2))
 

@@ -54,7 +54,7 @@ class SampleBuffer:
         self._buffer, self._seen = buffer, self._clock
 
     def stop(self, at_reader: bool = False) -> None:
-        """Stop acquiring: now or, with `at_reader`, at the last frame that was read. The shaker keeps running."""
+        """Stop the acquisition, but not the shaker. If `at_reader` is true, discard the samples not yet read."""
         frame, moment, _ = self._seen
         self._clock = (self.position if at_reader else frame, moment, 1.0)
 
@@ -79,7 +79,7 @@ class SampleBuffer:
         return int(now - self.position)
 
     def read(self, frames: int, sensor_indices: list[int | None], ac_coupled: list[bool]) -> np.ndarray:
-        """Return channels × `frames` samples in volts. `sensor_indices` has each channel's sensor index, or None."""
+        """Read `frames` samples in volts, one row per channel. A channel whose sensor index is None reads zero."""
         age, clock = self.position - self._started, self._now()
         behind = clock - self.position > self._buffer / 2
         samples = self._generate(frames)

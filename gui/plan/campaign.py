@@ -24,8 +24,8 @@ class CampaignAnswers(Section):
     tests: str = required(
         "Finished tests", "A folder of recordings, or a table that lists the tests", path="file or folder"
     )
-    setup: str | None = optional("Setup file", "The setup for data files with no stored setup", path="file")
-    fit: bool = optional("Fit an S-N curve", "Fit the slope k and constant C to the observed lives", default=False)
+    setup: str | None = optional("Setup file", "Used for data files that contain no setup", path="file")
+    fit: bool = optional("Fit an S-N curve", "Fit the S-N curve's k and C to the observed lives", default=False)
     out: str | None = optional("Results folder", "By default, a new folder next to the test files", path="folder")
     fit_group: str | None = optional("Test group to fit", "Fit the S-N curve to this group of tests only", rare=True)
     jobs: Annotated[int, Field(ge=1, le=60)] | None = optional(

@@ -31,7 +31,7 @@ def from_schedule(text: str, path: Path) -> Tables:
 
 
 def schedule_text(plan: Values, path: Path) -> str:
-    """Return a plan as the TOML text of a schedule file. Paths to files in the schedule's folder are relative."""
+    """Return a test plan as a schedule file's TOML text. Files in the folder of `path` get relative paths."""
 
     def named(name: str) -> str:
         with suppress(ValueError):
@@ -42,7 +42,7 @@ def schedule_text(plan: Values, path: Path) -> str:
 
 
 def as_reference(stage: Tables) -> Tables:
-    """Return a test stage unchanged if it can serve as a setup's reference profile. Raises ValueError otherwise."""
+    """Return a test stage unchanged if it is valid as a test's specified profile. Raises ValueError otherwise."""
     if stage.get("file") and ("channel" in stage or holds_history(Path(stage["file"]), stage.get("decimal"))):
         raise ValueError("A recording cannot be a reference profile. First convert it to a PSD under “Tailored test”.")
     try:

@@ -53,7 +53,7 @@ class LifeTask(_WithLives):
         self.lay_out(column((row(self.base, self.stress), 3), (card(column(self.table, margin=6)), 2)))
 
     def _parts(self) -> Sequence[Part]:
-        self.way = Choice([("Single-mode model", False), ("From a saved setup", True)], self._saved)
+        self.way = Choice([("Single-mode model", False), ("Specimen from a setup file", True)], self._saved)
         self.way.activated.connect(self._change_way)
         top = row(heading("Specimen"), (self.way, 1))
         if not self._saved:
@@ -63,7 +63,7 @@ class LifeTask(_WithLives):
         return [top, self.form("", SavedSetup, ""), curve]
 
     def forget_other_specimen(self) -> None:
-        """Forget the unused specimen input: the typed values if a setup file is selected, or else that file's path."""
+        """Discard the hidden specimen input: the form's values if a setup file is in use, or else the file's path."""
         self.aside = {}
 
     @property
@@ -118,11 +118,11 @@ class LifeTask(_WithLives):
 
 
 def _forecast(hotspot: HotspotPrediction, method: str) -> tuple[str, ...]:
-    """Return a table row for one method's prediction: its name, the damage, the life and a remark."""
+    """Return a table row for one fatigue method at a hotspot: the method's name, damage, life and a remark."""
     title, estimate = wording.estimate_title(method), hotspot.estimates[method]
     if estimate.not_applicable or estimate.damage is None:
         return title, "–", "–", f"Not applicable: {estimate.not_applicable}"
-    remark = f"Recommended: {hotspot.reason}" if method == hotspot.recommended else ""
+    remark = f"Recommended because {hotspot.reason}" if method == hotspot.recommended else ""
     return title, wording.number(estimate.damage), wording.life(estimate.life), remark
 
 
@@ -164,7 +164,7 @@ class StressTask(_WithLives):
             self._fill([], [])
             return ""
         remarks = {name: f"Not applicable: {why}" for name, why in lives.refusals.items()}
-        remarks[lives.recommended] = f"Recommended: {lives.reason}"
+        remarks[lives.recommended] = f"Recommended because {lives.reason}"
         order = sorted(METHODS, key=lambda name: (name != lives.recommended, name in lives.refusals))
         spans = {name: wording.life(lives.life(name)) for name in lives.rates}
         rows = [(wording.estimate_title(name), spans.get(name, "–"), remarks.get(name, "")) for name in order]

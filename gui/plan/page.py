@@ -112,12 +112,12 @@ class Planner(QWidget):
 
     def may_discard(self) -> bool:
         """Return whether the page may be closed. Asks the user if a campaign is running or the plan is unsaved."""
-        question = "Stop the campaign?", "The campaign can resume later.", "Stop", "Keep running"
+        question = "Stop the campaign?", "You can analyse the remaining files later.", "Stop", "Keep running"
         is_running = (campaign := self.tasks.get("Campaign")) and campaign.running
         return (not is_running or dialogs.confirm(self, *question)) and self.may_replace(whole=True)
 
     def may_replace(self, whole: bool = False) -> bool:
-        """Return whether the stages, or the `whole` plan, may be replaced. Asks the user if edits would be lost."""
+        """Ask before replacing unsaved test stages or, if `whole`, an unsaved plan. Return True to go ahead."""
         aside = life.aside if (life := self.tasks.get("Predicted life")) else {}
         edited = ["stages"] * bool(self._mission)
         for name in SCHEDULE if whole else ["stages"]:

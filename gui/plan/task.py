@@ -45,7 +45,7 @@ class Request:
     notes: list[str] = field(default_factory=list)
 
     def mission(self) -> Mission:
-        """Parse the plan's stages of base excitation into a `Mission`, and keep them in `load` for plotting."""
+        """Return the plan's excitation stages as a `Mission` (a load schedule). Store them in `load` for plotting."""
         try:
             mission = parse_mission(self.values.toml(*SCHEDULE), "The plan")
         except ValueError:  # Only a dwell on a mode needs the specimen, which may be incomplete.
@@ -166,7 +166,7 @@ class PlanningTab(QWidget):
         self.result = None
         self._show()
         share = self._request.share if self._request else 0.0
-        self.verdict.setText(f"Working… {100 * share:.0f} %" if share else "Working…")
+        self.verdict.setText(f"Calculating… {100 * share:.0f} %" if share else "Calculating…")
         self.notes.say("")
 
 

@@ -75,7 +75,7 @@ class Legend(QWidget):
 
 
 class ChartStack(QWidget):
-    """Shows `charts` one above the other. A zoom or resize emits `moved`, with True if the x range has changed."""
+    """Shows charts one above the other. A zoom or resize emits the signal `moved`, with True if the x range changed."""
 
     moved = Signal(bool)
 
@@ -109,7 +109,7 @@ class ChartStack(QWidget):
         self._fit_frame()
 
     def scroll_to(self, distance: float) -> bool:
-        """Shift the curves to `distance` left of where they were drawn. Return False if a redraw is needed instead."""
+        """Scroll the drawn curves left by `distance` in x-axis units. Return False if they must be redrawn instead."""
         if not self.plots[0].can_scroll_to(distance):
             return False
         for plot in self.plots:

@@ -97,7 +97,7 @@ class Cursors:
             cursor.show(self._plots, across, lines, left=index < len(pins) - 1, low=True)
         if follows_peak and (peak := first.peak()) is not None:
             place, *lines = self._read(first, peak, None)
-            self.peak.show(self._plots, peak, [f"Peak at {place}", *lines])
+            self.peak.show(self._plots, peak, [f"Highest peak at {place}", *lines])
         else:
             self.peak.hide()
         self.point(self._at)

@@ -21,7 +21,7 @@ class HistogramView(ChartView):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         hint = "A logarithmic axis shows the rare cycles that do the damage"
-        self.log = self.switch("Log scale", self.chart.reset_zoom, hint, on=True)
+        self.log = self.switch("Log y axis", self.chart.reset_zoom, hint, on=True)
 
     def charts(self, data: CycleView, result: Result, name: str) -> list[Chart]:
         return [hotspot_charts.amplitudes(data, logarithmic=self.log.isChecked())]
@@ -36,7 +36,7 @@ class CycleSpectrumView(ChartView):
 
 class DamageSharesView(ChartView):
     title, needs, needs_life = labels.DAMAGE_SHARES, "damage_shares", True
-    when_empty = "No damage has been counted yet"
+    when_empty = "There is no fatigue damage to show yet"
 
     def charts(self, data: DamageShares, result: Result, name: str) -> list[Chart]:
         return [hotspot_charts.damage_shares(data)]

@@ -30,7 +30,7 @@ class LevelTableView(TableView):
 
 class LifeByLevelView(ChartView):
     title, needs_life = labels.LIFE_BY_LEVEL, True
-    when_empty = "No damage has been counted at a steady test level yet"
+    when_empty = "This plot needs fatigue damage from a period of steady vibration level"
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)

@@ -9,7 +9,7 @@ from .view import ChartView, Context
 
 class ConvergenceView(ChartView):
     title, needs, needs_life = labels.CONVERGENCE, "convergence", True
-    when_empty = "No damage has been counted yet"
+    when_empty = "There is no fatigue damage to show yet"
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)

@@ -89,12 +89,12 @@ class Plot(pg.PlotItem):
             part.setVisible(key in self._drawn)
 
     def can_scroll_to(self, distance: float) -> bool:
-        """Whether the curves can scroll left by `distance` with no redraw, as they extend past the plot's edge."""
+        """Whether the curves are drawn far enough past the right edge to scroll left by `distance` (x-axis units)."""
         low, high = self.box.viewRange()[0]
         return 0 <= distance <= self._lookahead * (high - low)
 
     def scroll_to(self, distance: float) -> None:
-        """Shift the curves to `distance` left of where they were drawn. This is much faster than redrawing them."""
+        """Scroll the curves left by `distance`, in x-axis units, from where they were drawn. This avoids a redraw."""
         if distance != self._scrolled:
             self._scrolled = distance
             for part in self._parts.values():

@@ -58,7 +58,7 @@ class _AccelerometersView(SpectrumView):
         super().__init__(context)
         responses = context.channels("response")
         first = responses[0] if len(responses) > _MOST_RESPONSES else None
-        self.response = Choice([("All responses", None), *((name, name) for name in responses)], first)
+        self.response = Choice([("All response channels", None), *((name, name) for name in responses)], first)
         self.response.currentIndexChanged.connect(self.request_redraw)
         self.controls += [self.response] * (len(responses) > 1)
 
@@ -87,7 +87,7 @@ class TransmissibilityView(_AccelerometersView):
 
 
 class ModesView(ChartView):
-    title, needs = "Tracked frequency and damping", "modes"
+    title, needs = "Natural frequency and damping over time", "modes"
     when_empty = "No mode found yet. Use base and response sensors, and excite a mode that is listed in the setup."
 
     def __init__(self, context: Context) -> None:

@@ -25,7 +25,7 @@ _ONE_LINE = 16  # Characters. A longer column title is broken into two lines.
 
 
 class TableWidget(QTableWidget):
-    """A read-only table whose last column takes the spare width. `chosen` gives the row that was double-clicked."""
+    """A read-only table whose last column fills the spare width. The signal `chosen` gives a double-clicked row."""
 
     chosen = Signal(int)
 
@@ -151,7 +151,7 @@ class FactsView(TableView):
 
     @abstractmethod
     def rows(self, result: Result, name: str) -> facts.Facts:
-        """Yield the table's rows, each as a label and a text, for the hotspot `name` (or "")."""
+        """Yield the table's rows as (label, text). `name` is the selected hotspot's name, or "" if there is none."""
 
     def present(self, data: Any, result: Result, name: str) -> None:
         rows = [(label, plain(text)) for label, text in self.rows(result, name)]
@@ -168,7 +168,7 @@ class SpecimenFactsView(FactsView):
 
 
 class MethodsView(TableView):
-    title, needs_life, redraw_interval, styled_column = "Life by each method", True, 0.0, 4
+    title, needs_life, redraw_interval, styled_column = "Life by calculation method", True, 0.0, 4
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)

@@ -68,7 +68,7 @@ class View(QWidget):
 
     @abstractmethod
     def present(self, data: Any, result: Result, name: str) -> None:
-        """Draw the plot or table from its arrays (`data`) and the run's `result`, for the hotspot `name` (or "")."""
+        """Draw the plot or table from its arrays (`data`) and the analysis `result`. `name` is the selected hotspot."""
 
     @abstractmethod
     def table(self) -> tuple[list[str], Iterable[Iterable[Any]]]:
@@ -94,7 +94,7 @@ class ChartView(View):
 
     @abstractmethod
     def charts(self, data: Any, result: Result, name: str) -> Sequence[Chart | None]:
-        """Return the charts to show, from top to bottom."""
+        """Return this view's charts for an analysis result, from top to bottom. `name` is the selected hotspot."""
 
     def depends_on(self, snapshot: Snapshot) -> tuple[object, ...]:
         return *super().depends_on(snapshot), self._timed and (self.context.zoom or self.context.times)
