@@ -26,7 +26,7 @@ class CampaignPage(QWidget):
         names = comparison.estimate_names(campaign)
         self.estimate = Choice(((wording.estimate_title(name), name) for name in names), "rainflow")
         curves = (True, False) if fit else (False,)
-        self.curve = Choice((f"With {comparison.curve_name(fitted)}", fitted) for fitted in curves)
+        self.curve = Choice((f"Lives with {comparison.curve_name(fitted)}", fitted) for fitted in curves)
         self._has_files = campaign.life_unit == "s"
         self.table = TableWidget()
         self.replay = button("Replay this test", self._replay, "primary", "Open the selected test's recording")

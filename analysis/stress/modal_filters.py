@@ -104,10 +104,10 @@ def double_integral(frequency: np.ndarray, band: Band) -> np.ndarray:
 
 
 class Resonator:
-    """A mode's two poles as a recursive (IIR) filter.
+    """A recursive (IIR) filter that gives a signal the resonance of one mode.
 
-    A lightly damped mode rings far too long for a filter of finite length. So the filter bank applies the receptance
-    with these poles cancelled, which is smooth, and the recursion puts them back. The product is exact.
+    A lightly damped mode rings far too long for a filter of finite length. So an FFT filter first applies the mode's
+    frequency response without its resonance peak, and this filter adds the peak. Together they are exact.
     """
 
     def __init__(self, mode: Mode, rate: float) -> None:

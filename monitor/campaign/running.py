@@ -163,7 +163,7 @@ def _size(path: Path) -> int:
 
 
 def _by_specimen(entry: Entry, outcome: Outcome) -> list[tuple[Entry, Outcome]]:
-    """Split a recording's results into one test per specimen. With several specimens, unbroken ones are run-outs."""
+    """Split a recording's results into one test per specimen. Of several, each survivor is a run-out (no failure)."""
     if len(specimens := outcome.get("specimens", {})) < 2:
         return [(entry, outcome | next(iter(specimens.values()), {}))]
     return [

@@ -67,8 +67,8 @@ def of_rig(result: Result, display: DisplayOptions) -> Facts:
         if relative.equivalent_time is not None:
             time = wording.span(relative.equivalent_time)
             yield (
-                f"Damage at {name}, as equivalent test time",
-                f"equal to {time} at the last level, for S-N slope {relative.slope:g}",
+                f"Equivalent test time at {name}",
+                f"{time} at the last level, for S-N slope {relative.slope:g}",
             )
 
 

@@ -25,7 +25,7 @@ _FILLERS = {"is", "was", "of", "in"}
 
 
 def mentions_rate(row: Row) -> bool:
-    """Return whether a table's row has a label such as `Sample rate` and a number, understood or not."""
+    """Return whether a table's row has a label such as `Sample rate` and a number, even in an unknown unit."""
     return bool(_STATEMENT.search("\t".join(row)[:_LONGEST_ROW]))
 
 

@@ -31,10 +31,10 @@ _TINY = 1e-100
 
 
 def _batch_variance(powers: np.ndarray, batch: int, stationary: bool) -> tuple[float, int]:
-    """Return the long-run variance of a signal's mean squares (`powers`) by batch means, and the number of batches.
+    """Return the variance of the mean of `powers` times their number, and the number of batches used to estimate it.
 
-    Correlation between neighbouring batches, as under slow bursts, raises the variance as for an AR(1) process. In a
-    `stationary` level that correlation is attributed to a drift instead, and is removed.
+    It comes from the scatter of the averages of `batch` values (the batch-means method). Neighbouring batches may be
+    alike, as under slow bursts, which raises it. With `stationary`, that likeness is taken for a drift and removed.
     """
     count = min(len(powers) // batch, _MOST_BATCHES)
     sums = powers[len(powers) - count * batch :].reshape(count, batch).sum(axis=1)
