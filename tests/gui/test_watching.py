@@ -131,7 +131,7 @@ def test_spectra_say_what_they_average_and_have_cursors(user, window, recording)
     view.log.click()
     view.peak.click()
     user.looks_at(page, "stress-psd")
-    assert float(chart.cursors.peak.readout.text().split()[2]) == pytest.approx(775, abs=3)
+    assert float(re.search(r"\d[\d.]*", chart.cursors.peak.readout.text())[0]) == pytest.approx(775, abs=3)
 
     def click(frequency):
         at = box.mapViewToScene(QPointF(np.log10(frequency), np.mean(box.viewRange()[1])))
