@@ -86,7 +86,7 @@ class TailorTask(_WithSpectra):
         self.save = button("Save the test profile…", self._save, hint="Save the test PSD as a schedule file and as CSV")
         self.predict = button("Predict life under this PSD", lambda: self.stage_chosen.emit(self.stage()))
         self.commands = [self.save, self.predict]
-        self.others = TableWidget("Q", "S-N slope k", "Damage ratio")
+        self.others = TableWidget("Q", "Slope k", "Ratio")
         test = card(column(row(heading("PSD of the test"), STRETCH, copy), self.table, margin=10))
         test.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         others = card(

@@ -21,8 +21,8 @@ class SavedSetup(Section):
 
 
 class Oscillators(Section):
-    q: QualityFactor | None = q_key(default=None, blank="The specimen's Q, or 10")
-    slope: SNSlope | None = slope_key(default=None, blank="The specimen's S-N slope, or 8")
+    q: QualityFactor | None = q_key(default=None, blank="Specimen's Q, else 10")
+    slope: SNSlope | None = slope_key(default=None, blank="Specimen's slope, else 8")
 
 
 class Tailoring(Section):
